@@ -1,0 +1,1 @@
+"""Files to values and back. The packages that own those values never import this one."""

@@ -1,0 +1,94 @@
+"""The one way in for text: size limit, encoding and line ends."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from simopt import limits
+from simopt.errors import Place, SimoptError, unknown
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936"]
+
+
+def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
+    """A file's bytes, or an error that says why it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            # The size settles an ordinary file at once; a pipe has none, and must be read.
+            data = None if path.stat().st_size > limit else file.read(limit + 1)
+    except FileNotFoundError:
+        raise _missing(path) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SimoptError(f"cannot read {path}: {cause}") from None
+    if data is None or len(data) > limit:
+        message = f"the file is over the limit of {limit // limits.MEGABYTE} MB"
+        raise SimoptError(message, Place(str(path)))
+    return data
+
+
+def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
+    """A file's text, however it was saved, with `\\n` ending its lines."""
+    return decode(read_bytes(path, limit), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text from bytes in any Unicode form or a Windows code page."""
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        message = f"this is not {encoding} text throughout"
+        raise SimoptError(message, Place(name, line), "Save it as UTF-8.") from None
+    if "\0" in text:
+        raise SimoptError("this is not a text file", Place(name))
+    # Joined files keep their marks in mid-text, and DOS editors end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(data)
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """Western European, unless the text reads as nonsense in it and as sense in another."""
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join(line for line in data[:500_000].splitlines() if not line.isascii())
+    # Western text has few accented letters; a short sample gives a detector too little to go on.
+    if sum(byte > 127 for byte in sample) < 0.25 * len(sample) or len(sample) < 12:
+        try:
+            data.decode("cp1252")
+            return "cp1252"
+        except UnicodeDecodeError:
+            pass
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"
+
+
+def _missing(path: Path) -> SimoptError:
+    try:
+        neighbours = [str(other) for other in path.parent.iterdir()]
+    except OSError:
+        neighbours = []
+    hint = unknown("file", str(path), neighbours, hint="Check its name and folder.").hint
+    return SimoptError(f"there is no file {path}", hint=hint)

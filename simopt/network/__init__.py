@@ -1,0 +1,1 @@
+"""Management outlines, their graphs, and the best path through them."""

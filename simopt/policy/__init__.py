@@ -1,0 +1,1 @@
+"""A stand's management policy: a model, its parameters, variables and constraints."""

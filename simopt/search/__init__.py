@@ -1,0 +1,1 @@
+"""Searches and sweeps. They know only a function, its bounds and its constraints."""

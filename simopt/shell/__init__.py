@@ -1,0 +1,1 @@
+"""The conversation: words, the command table, session state and the front ends."""

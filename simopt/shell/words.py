@@ -1,0 +1,106 @@
+"""Splits a line into commands and words. Backslashes and a `#` inside a word are ordinary."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from simopt.errors import SimoptError, shorten
+
+_CLOSERS = {'"': '"', "'": "'", "“": '”"', "„": "“”", "‘": "’'", "«": "»"}
+# Word processors put these where a minus sign or nothing at all was typed.
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
+
+
+@dataclass(frozen=True)
+class Words:
+    """What follows a command's name: plain words, then options keyed in lower case."""
+
+    plain: tuple[str, ...] = ()
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    def get(self, position: int) -> str | None:
+        return self.plain[position] if position < len(self.plain) else None
+
+
+class Quoted(str):
+    """A word that began with a quote, and so is never an option."""
+
+
+def split_line(line: str) -> list[list[str]]:
+    """The commands on a line, each as its words. A pasted `? ` prompt is dropped."""
+    line = re.sub(r"^\s*\?\s*(?=\S)", "", line)
+    commands: list[list[str]] = [[]]
+    at = 0
+    while at < len(line) and line[at] != "#":
+        if line[at] == ";":
+            commands.append([])
+        if line[at] == ";" or line[at].isspace():
+            at += 1
+        else:
+            word, at = _word(line, at)
+            commands[-1] += [word] if word or isinstance(word, Quoted) else []
+    return [words for words in commands if words]
+
+
+def _word(line: str, start: int) -> tuple[str, int]:
+    """The word that begins at `start`, and where it ends. A quote opens it or follows `=`."""
+    text, at = "", start
+    while at < len(line) and line[at] != ";" and not line[at].isspace():
+        if line[at] in _CLOSERS and (at == start or line[at - 1] == "="):
+            closing = re.compile(rf"[{_CLOSERS[line[at]]}](?=[\s;]|$)").search(line, at + 1)
+            if not closing:
+                raise SimoptError(f"a quote is never closed: {shorten(line[at:].rstrip())}")
+            text, at = text + line[at + 1 : closing.start()], closing.end()
+        else:
+            text, at = text + line[at].translate(_LOOKALIKES), at + 1
+    return (Quoted(text) if line[start] in _CLOSERS else text), at
+
+
+def sort_words(words: Iterable[str]) -> Words:
+    """Tell `key=value` options from plain words. Spaces round the `=` do no harm."""
+    joined: list[str] = []
+    awaited = False
+    for word in words:
+        if joined and (awaited or (word.startswith("=") and not isinstance(word, Quoted))):
+            joined[-1] += word
+            awaited = word == "="
+        else:
+            joined.append(word)
+            awaited = word.endswith("=") and not isinstance(word, Quoted)
+    plain: list[str] = []
+    options: dict[str, str] = {}
+    for word in joined:
+        key, equals, value = word.partition("=")
+        if isinstance(word, Quoted) or not (equals and re.fullmatch(r"[\w-]+", key)):
+            plain.append(word)
+        elif (key := key.casefold().lstrip("-").replace("_", "-")) in options:
+            raise SimoptError(f"{key}= is given twice")
+        else:
+            options[key] = value
+    return Words(tuple(plain), options)
+
+
+def join_words(words: Iterable[str]) -> str:
+    """A line that splits into these words again."""
+
+    def quote(word: str) -> str:
+        mark = "'" if '"' in word else '"'
+        if isinstance(word, Quoted):
+            return f"{mark}{word}{mark}"
+        if not re.search(r"[\s;]|^[#'\"]|^$", word):
+            return word
+        key, value = re.fullmatch(r"(?s)([\w-]+=)?(.*)", word).groups("")  # type: ignore[union-attr]
+        return f"{key}{mark}{value}{mark}"
+
+    return " ".join(map(quote, words))
+
+
+def as_path(word: str) -> Path:
+    """The file that a word names, with `~` for the home folder."""
+    if not word or "\0" in word or any(len(part) > 250 for part in Path(word).parts):
+        raise SimoptError(f"'{shorten(word)}' is not a file's name")
+    try:
+        return Path(word).expanduser()
+    except RuntimeError:
+        return Path(word)

@@ -1,0 +1,1 @@
+"""The stand model protocol, and what is written once for every model."""
