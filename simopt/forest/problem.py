@@ -1,0 +1,59 @@
+"""The forest problem as a value: units, their blocks, the horizon, objective, rules and goals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt.errors import Place
+from simopt.forest.block import Builder, Floats, Ints
+from simopt.forest.rules import Goal, Measure, Rule, Term
+
+PNW = "pnw"
+
+
+class Units(NamedTuple):
+    """The treatment units, as columns. Units that are one member of a block are solved once."""
+
+    names: Sequence[str]
+    areas: Floats
+    blocks: Ints
+    members: Ints
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`worth` × the present net worth + the terms."""
+
+    name: str = PNW
+    worth: float = 1.0
+    terms: tuple[Term, ...] = ()
+    minimise: bool = False
+    place: Place | None = None
+
+    @classmethod
+    def total(cls, commodity: str, periods: int, place: Place | None = None) -> Self:
+        """The most of a commodity, over all periods."""
+        terms = tuple(Term(Measure(commodity), period) for period in range(periods))
+        return cls(commodity, 0.0, terms, place=place)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    units: Units
+    blocks: Sequence[Builder]
+    periods: int
+    period_length: float  # years
+    rate: float | None = None  # None where sequences have no present net worth
+    objective: Objective = field(default_factory=Objective)
+    rules: tuple[Rule, ...] = ()
+    goals: tuple[Goal, ...] = ()
+    subsets: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)  # each, by unit
+    assign_all: bool = False  # no area may be left unmanaged
+    present_cut: float | None = None  # for a flow rule that an option adds
+    area_unit: str = "ha"
+    title: str = ""
+    notes: tuple[str, ...] = ()  # what the reader wants said, such as the area that it read
