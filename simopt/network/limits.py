@@ -1,0 +1,9 @@
+"""Limits on outlines and their graphs. docs/limits.md lists them."""
+
+STAGES = 2_000  # in a time frame
+STATES = 500  # in an outline
+OUTLINE_ARCS = 2_000_000  # before nodes split by the stand's state
+GRAPH_ARCS = 2_000_000  # after they have
+GRAPH_BYTES = 2_000_000_000  # the arcs of one batch of stands, and the stands at their nodes
+BEST_SEQUENCES = 10_000
+RATES = 200  # in one SOLVE
