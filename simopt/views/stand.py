@@ -1,0 +1,137 @@
+"""A simulated rotation as tables and a picture, and the wording that other stand views share."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from simopt.policy.policy import Policy
+from simopt.policy.simulation import Simulation
+from simopt.search.problem import Estimate
+from simopt.stand.fields import Column, Field
+from simopt.stand.model import Model, Row
+from simopt.stand.rotation import Objective
+from simopt.views.chart import Chart, Line, Points
+from simopt.views.result import Part, Result, Table, Text
+
+
+def simulation_result(simulation: Simulation, reps: int | None) -> Result:
+    policy, report, estimate = simulation.policy, simulation.report, simulation.estimate
+    data = {
+        "label": policy.label,
+        "objective": estimate.mean,
+        **({"standard_error": estimate.standard_error, "runs": estimate.runs} if reps else {}),
+        "cuts": report.cuts,
+        "treatments": report.treatments,
+        "table": report.table,
+    }
+    parts = [*yield_tables(simulation), *stand_tables(simulation, most_shown=0)]
+    if estimate.runs > 1:
+        columns = [Column("run"), objective_column(policy)]
+        parts.append(Table("Runs", columns, list(enumerate(simulation.values, 1)), most_shown=0))
+        parts.append(Text("The tables are those of the first run."))
+    elif policy.model.noisy:
+        parts.append(Text("This is one random run. SIMULATE 30 gives the mean of 30."))
+    elif reps and reps > 1:
+        parts.append(Text(f"{policy.model.name} has no randomness, so one run stands for all."))
+    parts.append(objective_text(policy, estimate))
+    return Result(data, parts, lambda: [_chart(simulation)], interrupted=simulation.interrupted)
+
+
+def yield_tables(simulation: Simulation) -> list[Part]:
+    report, model = simulation.report, simulation.policy.model
+    titled = {"Cuts": report.cuts, "Treatments": report.treatments, "Yield table": report.table}
+    return [_table(title, model, rows) for title, rows in titled.items() if rows]
+
+
+def stand_tables(simulation: Simulation, most_shown: int | None = None) -> list[Part]:
+    rows = simulation.report.stand_tables
+    return [_table("Stand tables", simulation.policy.model, rows, most_shown)] if rows else []
+
+
+def _table(
+    title: str, model: type[Model[Any]], rows: Sequence[Row], most_shown: int | None = None
+) -> Table:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [[row.get(name) for name in names] for row in rows]
+    return Table(title, [model.column(name) for name in names], cells, most_shown)
+
+
+def _chart(simulation: Simulation) -> Chart:
+    policy, line = simulation.policy, stock_line(simulation, "standing")
+    ages = {cut["age"] for cut in simulation.report.cuts}
+    # The first of an age's rows is the stand before it is cut.
+    before = {x: y for x, y in zip(line.x[::-1], line.y[::-1], strict=True) if x in ages}
+    cuts = Points(list(before), list(before.values()), "cuts")
+    title = f"{policy.label}: {objective_phrase(policy, simulation.estimate.mean)}"
+    return Chart(title, "age (years)", stock_label(policy.model), (line, cuts))
+
+
+def stock_line(simulation: Simulation, label: str) -> Line:
+    course, stock = simulation.report.course, simulation.policy.model.stock
+    return Line([row["age"] for row in course], [row.get(stock, math.nan) for row in course], label)
+
+
+def stock_label(model: type[Model[Any]]) -> str:
+    return with_unit(f"standing {model.stock.replace('_', ' ')}", model.column(model.stock).unit)
+
+
+def objective_of(policy: Policy) -> Objective:
+    """The chosen objective, with its unit spelled out."""
+    chosen = next(o for o in policy.model.objectives if o.name == policy.parameters["objective"])
+    return chosen._replace(unit=policy.model.spell_unit(chosen.unit))
+
+
+def objective_column(policy: Policy) -> Column:
+    objective = objective_of(policy)
+    return Column(objective.name, objective.unit, 3)
+
+
+def objective_label(policy: Policy) -> str:
+    objective = objective_of(policy)
+    return with_unit(objective.description or objective.name, objective.unit)
+
+
+def objective_phrase(policy: Policy, value: float) -> str:
+    objective = objective_of(policy)
+    return f"{objective.name} = {figure(value)} {objective.unit}".rstrip()
+
+
+def objective_text(policy: Policy, estimate: Estimate) -> Text:
+    text = f"Objective: {objective_phrase(policy, estimate.mean)}"
+    if description := objective_of(policy).description:
+        text += f" ({description})"
+    if estimate.runs > 1:
+        text += f", the mean of {estimate.runs:,} runs"
+        text += f", with a standard error of {figure(estimate.standard_error)}"
+    return Text(text, strong=True)
+
+
+def field_column(policy: Policy, field: Field) -> Column:
+    return Column(field.name, policy.model.spell_unit(field.unit))
+
+
+def field_label(policy: Policy, field: Field) -> str:
+    return with_unit(
+        f"{field.tag} {field.description or field.name}", field_column(policy, field).unit
+    )
+
+
+def by_number(policy: Policy, values: Mapping[str, float]) -> dict[str, float]:
+    """All the variables, keyed as in JSON, with `values` in place of the policy's own."""
+    return {
+        str(v.number): values.get(v.name, policy.variables[v.name].value)
+        for v in policy.model.variables
+    }
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def figure(value: float) -> str:
+    """Three decimals, unless the value is too small or too large for them to serve."""
+    return f"{value:.3f}" if value == 0 or 0.1 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
