@@ -8,16 +8,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from simopt.errors import SimoptError
+from simopt.formats import access
 
 
 def save(path: Path, content: str | bytes) -> None:
     """Replace the file in one step, so that a kill or a full disk leaves the old one whole."""
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     with _explained(path):
-        if path.exists() and not path.is_file():
-            path.write_bytes(data)  # a device or a pipe must not be renamed over
+        target = access.destination(path)
+        if target.exists() and not target.is_file():
+            target.write_bytes(data)  # a device or a pipe must not be renamed over
             return
-        target = path.resolve()  # through a link, which stays a link
+        target = target.resolve()  # through a link, which stays a link
         if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
             raise SimoptError(f"cannot write {path}: it is read-only")
         draft = target.with_name(f".simopt-{os.urandom(6).hex()}.tmp")
@@ -29,6 +31,7 @@ def save(path: Path, content: str | bytes) -> None:
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
+            access.note_written(path)
         finally:
             with suppress(OSError):
                 draft.unlink()
@@ -37,7 +40,7 @@ def save(path: Path, content: str | bytes) -> None:
 def make_folder(path: Path) -> None:
     """Make a folder for output, with any that lead to it."""
     with _explained(path):
-        path.mkdir(parents=True, exist_ok=True)
+        access.destination(path).mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
@@ -45,7 +48,7 @@ def locked(path: Path) -> Iterator[None]:
     """Keep other SIMOPT processes from rewriting `path` between a read and a save."""
     with ExitStack() as stack:
         with _explained(path):
-            target = path.resolve()
+            target = access.destination(path).resolve()
             if not _lock_folder(target.parent, stack):
                 from filelock import FileLock
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from simopt import limits
 from simopt.errors import Place, SimoptError, unknown
+from simopt.formats import access
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,9 +21,10 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp93
 def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
     """A file's bytes, or an error that says why it cannot be read."""
     try:
-        with path.open("rb") as file:
+        source = access.source(path)
+        with source.open("rb") as file:
             # The size settles an ordinary file at once; a pipe has none, and must be read.
-            data = None if path.stat().st_size > limit else file.read(limit + 1)
+            data = None if source.stat().st_size > limit else file.read(limit + 1)
     except FileNotFoundError:
         raise _missing(path) from None
     except (OSError, ValueError) as error:
@@ -31,6 +33,7 @@ def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
     if data is None or len(data) > limit:
         message = f"the file is over the limit of {limit // limits.MEGABYTE} MB"
         raise SimoptError(message, Place(str(path)))
+    access.note_read(path, data)
     return data
 
 
@@ -41,7 +44,7 @@ def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
 
 def decode(data: bytes, name: str) -> str:
     """Text from bytes in any Unicode form or a Windows code page."""
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -55,7 +58,8 @@ def decode(data: bytes, name: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The name of the codec that reads these bytes."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

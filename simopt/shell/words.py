@@ -1,11 +1,14 @@
 """Splits a line into commands and words. Backslashes and a `#` inside a word are ordinary."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from simopt.errors import SimoptError, shorten
+from simopt.stand.fields import Parameter, Variable
+from simopt.stand.model import Model
 
 _CLOSERS = {'"': '"', "'": "'", "“": '”"', "„": "“”", "‘": "’'", "«": "»"}
 # Word processors put these where a minus sign or nothing at all was typed.
@@ -18,6 +21,7 @@ class Words:
 
     plain: tuple[str, ...] = ()
     options: Mapping[str, str] = field(default_factory=dict)
+    typed: tuple[str, ...] = ()  # both kinds, as they were typed
 
     def get(self, position: int) -> str | None:
         return self.plain[position] if position < len(self.plain) else None
@@ -57,7 +61,7 @@ def _word(line: str, start: int) -> tuple[str, int]:
     return (Quoted(text) if line[start] in _CLOSERS else text), at
 
 
-def sort_words(words: Iterable[str]) -> Words:
+def sort_words(words: Sequence[str]) -> Words:
     """Tell `key=value` options from plain words. Spaces round the `=` do no harm."""
     joined: list[str] = []
     awaited = False
@@ -78,7 +82,7 @@ def sort_words(words: Iterable[str]) -> Words:
             raise SimoptError(f"{key}= is given twice")
         else:
             options[key] = value
-    return Words(tuple(plain), options)
+    return Words(tuple(plain), options, tuple(words))
 
 
 def join_words(words: Iterable[str]) -> str:
@@ -104,3 +108,17 @@ def as_path(word: str) -> Path:
         return Path(word).expanduser()
     except RuntimeError:
         return Path(word)
+
+
+def take_field(
+    model: type[Model[Any]], words: Sequence[str]
+) -> tuple[Parameter | Variable, tuple[str, ...]]:
+    """The field that the words begin with (`V 11`, `V11`, `11`, `rate`), and the words left."""
+    if not words:
+        raise SimoptError("a parameter or variable is missing", hint="DISPLAY lists them.")
+    first, *rest = words
+    names = {each.name.upper() for each in (*model.parameters, *model.variables)}
+    if first.upper() in {"V", "P"} - names and rest:
+        second, *rest = rest
+        first = first + second if second[:1].isdigit() else second
+    return model.field(first), tuple(rest)

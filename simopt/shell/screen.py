@@ -1,0 +1,163 @@
+"""Where a session's output goes: nowhere, to a reader as text, or to a program as JSON."""
+
+import os
+import shutil
+import sys
+import time
+from typing import Any, TextIO
+
+from simopt.views.result import Part, Result, Text
+
+_PLAIN_WIDTH = 80  # off a terminal, so that the same input gives the same output
+_STATUS_DELAY = 0.15  # seconds between redrawings
+_LOG_DELAY = 15  # the same off a terminal, where each is a line in a log
+
+
+class Screen:
+    """Shows nothing, as suits a notebook or a subroutine."""
+
+    interactive = False  # someone is there to use an editor
+
+    def echo(self, line: str) -> None:
+        """Show a command that nobody typed here."""
+
+    def say(self, text: str) -> None:
+        """Show a line of result."""
+
+    def printed(self, text: str) -> None:
+        """Show a line that a plug-in or subroutine printed."""
+        self.say(text)
+
+    def status(self, text: str, done: float | None, total: float | None) -> None:
+        """Show progress, in place of the last."""
+
+    def complain(self, kind: str, text: str) -> None:
+        """Show an `error` or a `warning`."""
+
+    def show(self, result: Result) -> None:
+        """Show a command's result."""
+
+
+class TextScreen(Screen):
+    def __init__(self, *, pictures: bool | None = None) -> None:
+        self.out, self.err = sys.stdout, sys.stderr
+        self.pictures = self.out.isatty() if pictures is None else pictures
+        self._progress: Any = None
+        self._status_due: float | None = None
+
+    @property
+    def width(self) -> int:
+        return max(shutil.get_terminal_size().columns, 30) if self.out.isatty() else _PLAIN_WIDTH
+
+    def echo(self, line: str) -> None:
+        self.paint([Text(f"? {line}", strong=True)], wrap=False)
+
+    def say(self, text: str) -> None:
+        from simopt.views.text import harmless
+
+        self.write(self.out, harmless(text))
+
+    def paint(self, parts: list[Part], wrap: bool = True) -> None:
+        from simopt.views.text import as_text
+
+        if parts:
+            width = self.width if wrap else 10_000
+            self.write(self.out, as_text(parts, width, colour=has_colour(self.out)))
+
+    def complain(self, kind: str, text: str) -> None:
+        from simopt.views.text import harmless
+
+        colour = {"error": "\x1b[1;31m", "warning": "\x1b[1;33m"}[kind]
+        label = f"{colour}{kind}:\x1b[0m" if has_colour(self.err) else f"{kind}:"
+        self.write(self.err, f"{label} {harmless(text)}")
+
+    def show(self, result: Result) -> None:
+        self.end_status()
+        self.paint(list(result.parts))
+        if result.charts and result.draw_at_once and (self.pictures or result.command == "plot"):
+            from simopt.views.terminal_plot import draw
+
+            for chart in result.charts():
+                self.write(self.out, "\n" + draw(chart, self.width, self.out))
+
+    def write(self, stream: TextIO, text: str) -> None:
+        self._clear_status()
+        stream.write(text + "\n")
+        stream.flush()
+
+    def status(self, text: str, done: float | None, total: float | None) -> None:
+        now, live = time.monotonic(), is_live(self.err)
+        due = self._status_due
+        if due is None or now >= due:
+            self._status_due = now + (_STATUS_DELAY if live else _LOG_DELAY)
+        if due is None or now < due:
+            return
+        if not live:
+            self.write(self.err, text)
+            return
+        if self._progress is None:
+            self._progress = _start_progress(self.err)
+        task = self._progress.task_ids[0]
+        self._progress.update(task, description=text, completed=done or 0, total=total)
+        self._progress.refresh()
+
+    def end_status(self) -> None:
+        self._clear_status()
+        self._status_due = None
+
+    def _clear_status(self) -> None:
+        if self._progress is not None:
+            self._progress.stop()
+            self._progress = None
+
+
+class JsonScreen(TextScreen):
+    """One JSON object a command on standard output, and nothing else."""
+
+    def echo(self, line: str) -> None:
+        self.printed(f"? {line}")
+
+    def say(self, text: str) -> None:
+        pass
+
+    def paint(self, parts: list[Part], wrap: bool = True) -> None:
+        pass
+
+    def printed(self, text: str) -> None:
+        from simopt.views.text import harmless
+
+        self.write(self.err, harmless(text))
+
+    def show(self, result: Result) -> None:
+        from simopt.views.export import json_text
+
+        self.end_status()
+        self.write(self.out, json_text(result))
+
+
+def is_live(stream: TextIO) -> bool:
+    """True for a terminal that can redraw a line."""
+    return stream.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+def has_colour(stream: TextIO) -> bool:
+    return is_live(stream) and not os.environ.get("NO_COLOR")
+
+
+def _start_progress(stream: TextIO) -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    progress = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(bar_width=20),
+        TaskProgressColumn(),
+        console=Console(file=stream),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    progress.add_task("", total=None)
+    progress.start()
+    return progress

@@ -1,0 +1,94 @@
+"""Results as data: JSON, CSV and xlsx. Numbers are unrounded, and text never becomes a formula."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from simopt.errors import SimoptError
+from simopt.numerals import read_with_mark
+from simopt.stand.fields import Column
+from simopt.views.result import Result, Table
+from simopt.views.text import harmless
+
+_SHEET_ROWS = 1_048_575  # Excel's limit, less the heading
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types, with None for what is not a finite number."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return [plain(each) for each in value] if isinstance(value, Sequence) else str(value)
+
+
+def json_text(result: Result, indent: int | None = None) -> str:
+    head = {"command": result.command, "ok": result.ok}
+    error = {"error": result.error} if result.error else {}
+    return json.dumps(head | error | plain(result.data), indent=indent, allow_nan=False)
+
+
+def heading(column: Column) -> str:
+    return harmless(f"{column.name} ({column.unit})" if column.unit else column.name)
+
+
+def csv_bytes(table: Table) -> bytes:
+    file = io.StringIO()
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(_csv_cell(heading(column)) for column in table.columns)
+    writer.writerows([_csv_cell(cell) for cell in row] for row in table.rows)
+    text = file.getvalue()
+    # Excel takes a file with no byte-order mark to be in the local code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _csv_cell(value: Any) -> Any:
+    value = plain(value)
+    if not isinstance(value, str):
+        return value
+    formula = value.lstrip().startswith(("=", "+", "-", "@")) and read_with_mark(value, ".") is None
+    return ("'" if formula else "") + harmless(value)
+
+
+def xlsx_bytes(tables: Sequence[Table]) -> bytes:
+    """A workbook with a sheet for each table."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def cell(sheet: Any, value: Any, bold: bool = False) -> Any:
+        value = plain(value)
+        if value is None or isinstance(value, int | float):
+            return value
+        text = WriteOnlyCell(sheet, harmless(str(value)))
+        text.data_type = "s"  # even if it begins with =
+        if bold:
+            text.font = Font(bold=True)
+        return text
+
+    if any(len(table.rows) > _SHEET_ROWS for table in tables):
+        raise SimoptError(f"a sheet holds at most {_SHEET_ROWS:,} rows", hint="EXPORT it as .csv.")
+    book = Workbook(write_only=True)
+    for table in tables:
+        name = re.sub(r"[\\/?*\[\]:']", " ", harmless(table.title))[:28].strip()
+        sheet = book.create_sheet(name or "Table")
+        sheet.freeze_panes = "A2"
+        for number, column in enumerate(table.columns, 1):
+            sheet.column_dimensions[get_column_letter(number)].width = max(
+                12, len(heading(column)) + 2
+            )
+        sheet.append([cell(sheet, heading(column), bold=True) for column in table.columns])
+        for row in table.rows:
+            sheet.append([cell(sheet, value) for value in row])
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
