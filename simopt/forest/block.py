@@ -102,7 +102,7 @@ Builder = Callable[[], Block]  # light and picklable, so that the block is built
 
 
 class Job(NamedTuple):
-    """`function(block, *arguments)`: a pure function that can be imported by name."""
+    """`function(built, *arguments)`: a pure function of what that block's builder returned."""
 
     block: int
     function: Callable[..., Any]
@@ -116,17 +116,22 @@ class Host(Protocol):
         """Each job's result, in order."""
 
 
+HostMaker = Callable[[Sequence[Callable[[], Any]]], Host]  # from the builders
+
+
 class LocalHost:
     """Keeps the blocks in this process, building each when it is first needed."""
 
     def __init__(
-        self, builders: Sequence[Builder], on_build: Callable[[int, int], None] | None = None
+        self,
+        builders: Sequence[Callable[[], Any]],
+        on_build: Callable[[int, int], None] | None = None,
     ) -> None:
         self.builders = builders
         self.on_build = on_build
-        self.built: dict[int, Block] = {}
+        self.built: dict[int, Any] = {}
 
-    def block(self, number: int) -> Block:
+    def block(self, number: int) -> Any:
         if number not in self.built:
             if self.on_build:
                 self.on_build(len(self.built), len(self.builders))

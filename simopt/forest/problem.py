@@ -51,6 +51,7 @@ class Problem:
     objective: Objective = field(default_factory=Objective)
     rules: tuple[Rule, ...] = ()
     goals: tuple[Goal, ...] = ()
+    weights: tuple[float, ...] = ()  # a parametric run: one solve for each
     subsets: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)  # each, by unit
     assign_all: bool = False  # no area may be left unmanaged
     present_cut: float | None = None  # for a flow rule that an option adds

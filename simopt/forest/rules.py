@@ -171,3 +171,4 @@ class Goal:
     rule: Rule
     weight: float = 1.0
     rank: int | None = None
+    varied: bool = False  # takes each of the problem's `weights` in turn

@@ -1,0 +1,148 @@
+"""Solves a forest problem, by decomposition or directly, and returns only a checked plan."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from simopt.forest import direct
+from simopt.forest.block import Floats
+from simopt.forest.columns import Signal
+from simopt.forest.conflict import Conflict, explain
+from simopt.forest.estate import Estate
+from simopt.forest.linking import Linking
+from simopt.forest.loop import Bound, relative_gap
+from simopt.forest.master import SPAN, TOLERANCE, SolverFailure
+from simopt.forest.plan import Miss, Plan, check, failed
+from simopt.forest.problem import Problem
+from simopt.forest.rules import Measure, amount
+from simopt.forest.run import Iteration, Memory, Run, Settings, Stop, Watchers
+from simopt.forest.vertex import finish
+
+INTERRUPTED = "Ctrl-C"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Objectives and prices are in the user's sense, whether that is to maximise or minimise."""
+
+    linking: Linking
+    estate: Estate
+    settings: Settings
+    memory: Memory
+    unconstrained: float  # the sum of the units' own optima
+    iterations: int
+    rounds: int  # of phase one
+    trace: Sequence[Iteration]
+    status: Literal["optimal", "stopped", "infeasible"] = "stopped"
+    stopped_by: str = ""
+    plan: Plan | None = None
+    objective: float = math.nan  # net of the weighted goals' penalties
+    bound: float = math.nan  # NaN if none is proven
+    gap: float = math.nan
+    misses: Sequence[Miss] = ()
+    duals: Floats = field(default_factory=lambda: np.zeros(0))  # the gain from easing each row
+    conflict: Conflict | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.linking.problem
+
+    @property
+    def signal(self) -> Signal:
+        """The prices at which the plan's sequences are their units' best."""
+        return self.linking.signal(self.linking.main, self.duals, self.iterations)
+
+    @property
+    def measures(self) -> list[Measure]:
+        """Every commodity, then the subsets that the rules name."""
+        whole = [Measure(name) for name in self.estate.commodities]
+        return whole + [each for each in self.linking.view.measures if each.subset]
+
+    @property
+    def totals(self) -> Mapping[Measure, Floats]:
+        return {each: self.plan.total(each) for each in self.measures} if self.plan else {}
+
+    @property
+    def prices(self) -> Mapping[Measure, Floats]:
+        """What one more unit of each total would add to the objective."""
+        if not self.plan:
+            return {}
+        priced, none = self.signal.prices, np.zeros(self.problem.periods)
+        return {each: self.linking.sign * priced.get(each, none) + 0.0 for each in self.measures}
+
+
+def solve(
+    problem: Problem,
+    settings: Settings = Settings(),  # noqa: B008
+    estate: Estate | None = None,
+    memory: Memory | None = None,
+    watchers: Watchers = Watchers(),  # noqa: B008
+) -> Solution:
+    """An earlier solution's `estate` saves simulating again, and its `memory` starts this warm."""
+    began = time.monotonic()
+    estate = estate or Estate(problem)
+    linking = Linking(problem, estate)
+    run = Run(estate, linking, settings, watchers, began)
+    if memory:
+        run.recall(memory)
+    try:
+        if settings.method == "direct" and (found := direct.solve(run)):
+            return _checked(run, *found)
+        loop = run.loop()
+        feasible, state = run.meet(loop, linking.hard)
+        if not feasible:
+            unsolved = _unsolved(run)
+            return replace(unsolved, status="infeasible", conflict=explain(run, loop))
+        if settings.method == "direct":
+            hint = "Try --method decomposition."
+            raise SolverFailure("HiGHS found no optimum, though a plan exists", hint=hint)
+        run.optimise(loop, state)
+        stopped_by = ""
+    except Stop as stop:
+        stopped_by = str(stop)
+    except KeyboardInterrupt:
+        stopped_by = INTERRUPTED
+    if run.feasible is None:
+        return replace(_unsolved(run), stopped_by=stopped_by)
+
+    state = run.feasible
+    plan = finish(estate, linking, run.scales, state)
+    if state.stage.name == linking.main.name:
+        solution = _checked(run, plan, state.bound, state.answer.objective)
+    else:
+        solution = replace(_checked(run, plan, run.unconstrained, -math.inf), status="stopped")
+    done = solution.status == "optimal" and stopped_by != INTERRUPTED
+    return solution if done else replace(solution, stopped_by=stopped_by)
+
+
+def _unsolved(run: Run) -> Solution:
+    own = run.linking.sign * run.unconstrained.value
+    counts = run.iterations, run.rounds, tuple(run.trace)
+    return Solution(run.linking, run.estate, run.settings, run.memory(), own, *counts)
+
+
+def _checked(run: Run, plan: Plan, bound: Bound, promised: float) -> Solution:
+    """The solution for a plan, with its objective added up afresh and held against the LP's."""
+    linking, sign = run.linking, run.linking.sign
+    objective, misses = check(plan, linking.rows, linking.goals, run.scales.rows * SPAN)
+    scale = run.scales.of(linking.main)
+    leeway = 1e-7 * max(scale * SPAN, abs(objective))
+    if sign * objective < promised - leeway:
+        raise failed(f"it is worth {amount(objective)} and not {amount(sign * promised)}")
+    solution = replace(
+        _unsolved(run), plan=plan, objective=objective, misses=misses, duals=bound.duals[:-1]
+    )
+    if not run.estate.exact:
+        return solution
+    if sign * objective > bound.value + 10 * leeway:
+        raise failed(f"its {amount(objective)} is beyond the bound of {amount(sign * bound.value)}")
+    most = max(bound.value, sign * objective)  # they may cross by rounding
+    gap = relative_gap(sign * objective, most, scale * TOLERANCE)
+    status: Literal["optimal", "stopped"] = (
+        "optimal" if gap <= max(run.settings.gap, TOLERANCE) else "stopped"
+    )
+    return replace(solution, status=status, bound=sign * most, gap=gap)
