@@ -32,6 +32,7 @@ class Conversation:
         try:
             commands = split_line(line)
         except SimoptError as error:
+            self.said = []
             yield self._show(self._failure(line.split(), error, place))
             return
         for typed in commands:

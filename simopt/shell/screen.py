@@ -6,6 +6,7 @@ import sys
 import time
 from typing import Any, TextIO
 
+from simopt.views.cells import harmless
 from simopt.views.result import Part, Result, Text
 
 _PLAIN_WIDTH = 80  # off a terminal, so that the same input gives the same output
@@ -24,6 +25,9 @@ class Screen:
     def say(self, text: str) -> None:
         """Show a line of result."""
 
+    def tell(self, text: Text) -> None:
+        """Show a lesson's narration."""
+
     def printed(self, text: str) -> None:
         """Show a line that a plug-in or subroutine printed."""
         self.say(text)
@@ -39,9 +43,9 @@ class Screen:
 
 
 class TextScreen(Screen):
-    def __init__(self, *, pictures: bool | None = None) -> None:
+    def __init__(self) -> None:
         self.out, self.err = sys.stdout, sys.stderr
-        self.pictures = self.out.isatty() if pictures is None else pictures
+        self.pictures = self.out.isatty()  # whether results that ask to be drawn are
         self._progress: Any = None
         self._status_due: float | None = None
 
@@ -53,9 +57,10 @@ class TextScreen(Screen):
         self.paint([Text(f"? {line}", strong=True)], wrap=False)
 
     def say(self, text: str) -> None:
-        from simopt.views.text import harmless
-
         self.write(self.out, harmless(text))
+
+    def tell(self, text: Text) -> None:
+        self.paint([text])
 
     def paint(self, parts: list[Part], wrap: bool = True) -> None:
         from simopt.views.text import as_text
@@ -65,8 +70,6 @@ class TextScreen(Screen):
             self.write(self.out, as_text(parts, width, colour=has_colour(self.out)))
 
     def complain(self, kind: str, text: str) -> None:
-        from simopt.views.text import harmless
-
         colour = {"error": "\x1b[1;31m", "warning": "\x1b[1;33m"}[kind]
         label = f"{colour}{kind}:\x1b[0m" if has_colour(self.err) else f"{kind}:"
         self.write(self.err, f"{label} {harmless(text)}")
@@ -77,8 +80,9 @@ class TextScreen(Screen):
         if result.charts and result.draw_at_once and (self.pictures or result.command == "plot"):
             from simopt.views.terminal_plot import draw
 
+            unicode = (self.out.encoding or "").casefold().startswith("utf")
             for chart in result.charts():
-                self.write(self.out, "\n" + draw(chart, self.width, self.out))
+                self.write(self.out, "\n" + draw(chart, self.width, has_colour(self.out), unicode))
 
     def write(self, stream: TextIO, text: str) -> None:
         self._clear_status()
@@ -124,8 +128,6 @@ class JsonScreen(TextScreen):
         pass
 
     def printed(self, text: str) -> None:
-        from simopt.views.text import harmless
-
         self.write(self.err, harmless(text))
 
     def show(self, result: Result) -> None:

@@ -49,6 +49,7 @@ DECOMPOSE_OPTIONS = {
     "mps": "write the LP to this file, for another solver",
     "checkpoint": "save progress to this file, and resume from it",
 }
+_REPS = {"reps": "runs of a random model at each point"}
 FILE_OPTIONS = ("file", "schedule", "out", "mps", "checkpoint")
 
 # fmt: off
@@ -150,12 +151,14 @@ TOPICS: dict[str, tuple[Command, ...]] = {
             "The objective as x varies and all else holds.",
             "x is a variable or a parameter. Jumps are marked, with what changed across them.",
             ("RANGE V2 100 120 1", "RANGE rate 1% 5% 1%"), words=(4, 5), offers=("field", ""),
+            options=_REPS,
         ),
         Command(
             "PARAMETRIC", "x from to step", "analysis.parametric",
             "As RANGE, optimising again at each step.",
             "Each search starts from the optimum before it. The current policy is not changed.",
             ("PARAMETRIC V2 100 175 25",), words=(4, 5), offers=("field", ""),
+            options={**_REPS, "search": "simplex, or global"},
         ),
         Command(
             "SURFACE", "x from to y from to [points]", "analysis.surface",
@@ -163,10 +166,11 @@ TOPICS: dict[str, tuple[Command, ...]] = {
             "The grid has points × points values (100 × 100). The last search's path is drawn "
             "on it.",
             ("SURFACE V1 50 60 V3 70 80",), words=(6, 9), offers=("field", "", "", "field", ""),
+            options=_REPS,
         ),
         Command(
             "COMPARE", "label...", "analysis.compare", "Set other policies beside the current one.",
-            examples=("COMPARE KKDP KK#1",), words=(1, None), offers=("policy",),
+            examples=("COMPARE KKDP KK#1",), words=(1, None), offers=("policy",), options=_REPS,
         ),
     ),
     "Networks": (

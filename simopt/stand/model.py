@@ -122,7 +122,7 @@ class Model(ABC, Generic[Stand]):
         """The age at which the yield table begins."""
         return 0
 
-    def check(self) -> None:  # noqa: B027
+    def check(self) -> None:
         """Raise `SimoptError` if the parameters, each within its limits, will not do together."""
 
     def routine(self, stand: Stand, age: Amount) -> Iterable[Action]:

@@ -46,7 +46,7 @@ class Registry:
 
     def add(self, model: ModelClass) -> None:
         """Register a model that is defined already, as in a notebook."""
-        _check_declaration(model)
+        check_declaration(model)
         self.loaded[model.name.casefold()] = model
 
     def all(self) -> list[ModelClass]:
@@ -74,7 +74,7 @@ class Registry:
                 target = entry.load()
                 models = [target] if isinstance(target, type) else _models_in(target, entry.value)
                 for model in models:
-                    _check_declaration(model)
+                    check_declaration(model)
                     found[model.name.casefold()] = model
             except (Exception, SystemExit) as error:
                 warn(f"the plug-in {entry.name} ({entry.value}) was left out: {error}")
@@ -96,6 +96,7 @@ def run_file(path: Path, *, cached: bool = False) -> ModuleType:
     if not cached:
         loader.path_stats = _no_cache  # type: ignore[method-assign, assignment]
     try:
+        vars(module)["__source__"] = path.read_bytes()  # what worker processes are sent
         loader.exec_module(module)
     except (Exception, SystemExit) as error:
         del sys.modules[loader.name]
@@ -139,11 +140,13 @@ def _models_in(module: ModuleType, file: str) -> list[ModelClass]:
     # A class with no name is a base for the others, unless it is the only one.
     models = [model for model in classes if hasattr(model, "name")] or classes
     for model in models:
-        _check_declaration(model)
+        check_declaration(model)
     return models
 
 
-def _check_declaration(model: ModelClass) -> None:
+def check_declaration(model: ModelClass) -> None:
+    """Raise SimoptError if the class lacks something, or contradicts itself."""
+
     def problem(message: str) -> SimoptError:
         return SimoptError(f"the model {model.__name__} {message}", Place(model.file))
 

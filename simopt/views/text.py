@@ -1,11 +1,8 @@
-"""Results as text for a terminal or a file. Users' text stays text, and no number is cut."""
+"""Results as text for a terminal or a file."""
 
 import io
-import math
-import re
 from collections.abc import Iterator, Sequence
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rich import box
 from rich.cells import cell_len
@@ -14,43 +11,12 @@ from rich.table import Table as Grid
 from rich.text import Text as Styled
 
 from simopt.stand.fields import Column
+from simopt.views.cells import format_cell, harmless, is_numeric
 from simopt.views.result import Part, Table, Text
 
-# Control characters, lone surrogates, and the marks that reorder or break a line.
-_UNSAFE = re.compile(
-    "[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
 _RULE = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 _GAP = 2
 _MOST_ROWS = 2_000
-
-
-def harmless(text: str) -> str:
-    """The text with escape codes and the like spelt out, so that they show and do nothing."""
-    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def format_cell(value: Any, decimals: int | None = None) -> str:
-    """A cell's text. With no `decimals`, a number shows six significant digits."""
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, Real):
-        return harmless(str(value))
-    if isinstance(value, Integral) and not decimals:
-        return f"{value:,}" if abs(int(value)) >= 100_000 else str(value)
-    number = float(value)
-    if not math.isfinite(number):
-        return "-" if math.isnan(number) else str(number)
-    if abs(number) >= 1e18 or (decimals is None and abs(number) < 100_000):
-        return f"{number:z.6g}"
-    return f"{number:z{',' if abs(number) >= 100_000 else ''}.{decimals or 0}f}"
-
-
-def is_numeric(table: Table, position: int) -> bool:
-    cells = (row[position] for row in table.rows)
-    return any(isinstance(cell, Real) and not isinstance(cell, bool) for cell in cells)
 
 
 def as_text(parts: Sequence[Part], width: int = 80, colour: bool = False) -> str:

@@ -1,0 +1,92 @@
+"""HELP and LIST."""
+
+from simopt.errors import SimoptError, unknown
+from simopt.formats.policy_file import PolicyFile
+from simopt.shell import store
+from simopt.shell.shell import Shell
+from simopt.shell.table import COMMANDS, TOPICS, Command, find_command
+from simopt.shell.words import Words, as_path
+from simopt.stand.fields import Column
+from simopt.views.policy import model_parts
+from simopt.views.result import Part, Result, Table, Text
+
+_UNHEADED = (Column(""), Column(""))
+_RULES = (
+    "Letter case is ignored, a unique prefix is enough, and ; separates commands. HELP with a "
+    "command or a model says more. To begin: READ PP#1, SIMULATE, OPTIMIZE."
+)
+
+
+def help_(shell: Shell, words: Words) -> Result:
+    if not words.plain:
+        tables = [
+            Table(topic, _UNHEADED, [(command.name, command.summary) for command in commands])
+            for topic, commands in TOPICS.items()
+        ]
+        return Result({"commands": list(COMMANDS)}, [*tables, Text(_RULES)])
+    word = "OPTIMIZE" if words.plain[0].upper() == "GLOBAL" else words.plain[0]
+    try:
+        command = find_command(word)
+    except SimoptError as error:
+        try:
+            model = shell.registry.find(word)
+        except SimoptError:
+            if "could be" in error.message:
+                raise error from None
+            topics = [*COMMANDS, *(model.name for model in shell.registry.all())]
+            raise unknown("topic", word, topics, hint="Name a command or a model.") from None
+        return Result({"topic": model.name}, model_parts(model))
+    return Result({"topic": command.name, "usage": command.synopsis}, _explained(command))
+
+
+def _explained(command: Command) -> list[Part]:
+    parts: list[Part] = [
+        Text(command.synopsis, strong=True),
+        Text(f"{command.summary} {command.details}".strip()),
+    ]
+    words = [*command.keywords.items(), *((f"{k}=", v) for k, v in command.options.items())]
+    parts += [Table("", _UNHEADED, words)] if words else []
+    return [*parts, Text("Examples:"), *(Text(f"  {example}") for example in command.examples)]
+
+
+def list_(shell: Shell, words: Words) -> Result:
+    kinds, word = list(COMMANDS["LIST"].keywords), words.get(0)
+    if word is not None:
+        kinds = [kind for kind in kinds if kind.startswith(word.casefold().removesuffix("y"))]
+    if kinds:
+        tables = {kind: listing(shell, kind) for kind in kinds}
+    elif word and as_path(word).is_file():
+        tables = {"policies": _policy_table([PolicyFile.read(as_path(word))])}
+    else:
+        raise unknown("kind", word or "", COMMANDS["LIST"].keywords)
+    names = {kind: [row[0] for row in table.rows] for kind, table in tables.items()}
+    return Result(names, list(tables.values()))
+
+
+def listing(shell: Shell, kind: str) -> Table:
+    """What there is of one kind: a name, then a description, then anything else."""
+    if kind == "policies":
+        return _policy_table(list(store.shelves()))
+    if kind == "models":
+        rows = [(model.name, model.title, model.number) for model in shell.registry.all()]
+        return Table("Models, for NEW", [Column(n) for n in ("name", "title", "number")], rows)
+    if kind == "outlines":
+        from simopt.shell.commands.network import list_outlines
+
+        return list_outlines(shell)
+    if kind == "forests":
+        from simopt.shell.commands.forest import list_forests
+
+        return list_forests(shell)
+    from simopt.shell.lessons import lesson_table
+
+    return lesson_table()
+
+
+def _policy_table(files: list[PolicyFile]) -> Table:
+    rows = [
+        (label, *file.summary(label)[::-1], "bundled" if store.is_bundled(file) else str(file.path))
+        for file in files
+        for label in file.labels
+    ]
+    return Table("Policies, for READ", [Column(n) for n in ("label", "title", "model", "in")], rows)

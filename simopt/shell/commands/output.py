@@ -1,0 +1,103 @@
+"""PLOT, EXPORT and RECORD."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from simopt import bundled
+from simopt.errors import SimoptError, unknown
+from simopt.formats.saving import save
+from simopt.formats.text import decode
+from simopt.formats.transcript import Attachment, Entry, Exchange, Transcript, transcript_text
+from simopt.shell.shell import Shell
+from simopt.shell.words import Words, as_path
+from simopt.views.export import csv_bytes, json_text, xlsx_bytes
+from simopt.views.result import Result, Table, Text
+
+
+def plot(shell: Shell, words: Words) -> Result:
+    last = shell.last
+    if last is None or last.charts is None:
+        what = f"{last.command.upper()} has no picture" if last else "there is nothing to plot yet"
+        hint = "PLOT draws SIMULATE, OPTIMIZE, the analyses, GENERATE, SOLVE and DECOMPOSE."
+        raise SimoptError(what, hint=hint)
+    if not words.plain:
+        return Result({"of": last.command}, charts=last.charts, draw_at_once=True)
+    path = as_path(words.plain[0])
+    kind = _kind(path, ("png", "svg", "pdf"))
+    from simopt.views.figure import figure_bytes
+
+    save(path, figure_bytes(last.charts(), kind))
+    return Result({"of": last.command, "file": str(path)}, [Text(f"Drew {path}.")])
+
+
+def export(shell: Shell, words: Words) -> Result:
+    path, last = as_path(words.plain[0]), shell.last
+    kind = _kind(path, ("csv", "xlsx", "json"))
+    if last is None:
+        raise SimoptError(
+            "there is no result to export yet", hint="Run a command such as SIMULATE."
+        )
+    tables = last.tables
+    if name := " ".join(words.plain[1:]):
+        tables = [table for table in tables if name.casefold() in table.title.casefold()][:1]
+        if not tables:
+            raise unknown("table", name, [table.title for table in last.tables])
+    if kind != "json" and not tables:
+        raise SimoptError(f"{last.command.upper()} has no table", hint="EXPORT it as .json.")
+    message = f"Wrote {last.command.upper()}'s result to {path}."
+    if kind == "json":
+        save(path, json_text(last, indent=1) + "\n")
+    elif kind == "xlsx":
+        save(path, xlsx_bytes(tables))
+    else:
+        table = max(tables, key=lambda table: len(table.rows))
+        save(path, csv_bytes(table))
+        message = f"Wrote {len(table.rows):,} rows to {path}{_others(table, last.tables)}"
+    return Result({"of": last.command, "file": str(path)}, [Text(message)])
+
+
+def _others(written: Table, tables: list[Table]) -> str:
+    others = [f"'{table.title}'" for table in tables if table is not written and table.title]
+    if not others:
+        return "."
+    return f", from '{written.title}'. Name another after the file: {', '.join(others)}."
+
+
+def _kind(path: Path, kinds: Collection[str]) -> str:
+    kind = path.suffix.casefold().removeprefix(".")
+    if kind not in kinds:
+        endings = ", ".join(f".{each}" for each in kinds)
+        raise SimoptError(f"the name {path} must end in one of {endings}")
+    return kind
+
+
+def record(shell: Shell, words: Words) -> Result:
+    path = as_path(words.plain[0])
+    if not shell.journal:
+        hint = "RECORD saves the conversation so far, so give it last."
+        raise SimoptError("there is nothing to record yet", hint=hint)
+    if path.resolve() in shell.access.inputs:
+        raise SimoptError(f"{path} is a file that this session reads", hint="Choose another name.")
+    entries: list[Entry] = list(_inputs(shell))
+    for turn in shell.journal:
+        entries += [Attachment(name, text.splitlines()) for name, text in turn.files.items()]
+        entries.append(Exchange(turn.command, turn.output, turn.error.splitlines()))
+    units = {unit: str(file) for unit, file in shell.units.items()}
+    save(path, transcript_text(Transcript(entries, path.stem, shell.options.seed, units)))
+    message = f"Recorded {len(shell.journal)} commands. `simopt replay {path}` plays them."
+    return Result({"file": str(path), "commands": len(shell.journal)}, [Text(message)])
+
+
+def _inputs(shell: Shell) -> Iterator[Attachment]:
+    """The user's own text files, as the session found them, so that the transcript stands alone."""
+    here = Path.cwd().resolve()
+    for path, data in shell.access.inputs.items():
+        ours = any(
+            path.is_relative_to(folder) for folder in (bundled.POLICIES, bundled.TRANSCRIPTS)
+        )
+        if path.is_relative_to(here) and not ours:
+            try:
+                lines = decode(data, str(path)).removesuffix("\n").split("\n")
+            except SimoptError:  # a workbook, which a replay finds beside the transcript
+                continue
+            yield Attachment(path.relative_to(here).as_posix(), lines)

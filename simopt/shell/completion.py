@@ -1,0 +1,98 @@
+"""Tab completion of commands, labels, fields, options and files, with their descriptions."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from prompt_toolkit.completion import CompleteEvent, Completer, Completion
+from prompt_toolkit.document import Document
+
+from simopt.errors import SimoptError
+from simopt.shell.shell import Shell
+from simopt.shell.table import COMMANDS, FILE_OPTIONS, Command, find_command
+from simopt.shell.words import join_words, take_field
+from simopt.stand.fields import Field
+from simopt.views.cells import harmless
+
+Offers = Mapping[str, str]  # each word, with its description
+
+
+class CommandCompleter(Completer):
+    def __init__(self, shell: Shell) -> None:
+        self.shell = shell
+
+    def get_completions(self, document: Document, event: CompleteEvent) -> Iterator[Completion]:
+        text = document.text_before_cursor.rpartition(";")[2]
+        *before, word = [*text.split(), *([] if text[-1:].strip() else [""])]
+        key, equals, start = word.rpartition("=")
+        for offers in self._offers(before, key.casefold() if equals else None, start):
+            for name, description in offers.items():
+                if name.casefold().startswith(start.casefold()):
+                    shown, meta = harmless(name), harmless(description)
+                    yield Completion(join_words([shown]), -len(start), shown, meta)
+
+    def _offers(self, before: list[str], option: str | None, start: str) -> Iterator[Offers]:
+        # A broken file must not break the prompt; the command itself will report it.
+        with suppress(SimoptError, OSError, RuntimeError):
+            if not before:
+                yield _commands()
+                return
+            command = find_command(before[0])
+            plain = [word for word in before[1:] if "=" not in word]
+            if option is not None:
+                yield _files(start) if option in FILE_OPTIONS else {}
+                return
+            position = len([word for word in plain if word.upper() not in ("V", "P")])
+            if command.offers:
+                for kind in command.offers[min(position, len(command.offers) - 1)].split():
+                    yield self._of_kind(kind, command, plain, start)
+            if plain or (command.words[0] == 0 and not command.any_option):
+                yield {f"{name}=": meaning for name, meaning in command.options.items()}
+            if command.name == "NEW" and plain:
+                model = self.shell.registry.find(plain[0])
+                yield {f"{f.name}=": _describe(f) for f in (*model.parameters, *model.variables)}
+
+    def _of_kind(self, kind: str, command: Command, plain: list[str], start: str) -> Offers:
+        match kind:
+            case "command":
+                return _commands()
+            case "keyword":
+                return command.keywords
+            case "file":
+                return _files(start)
+            case "field" | "variable":
+                model = self.shell.policy.model
+                fields = [*model.variables, *(model.parameters if kind == "field" else ())]
+                by_tag = {f.tag: f"{f.name}: {f.description}" for f in fields if start}
+                return {f.name: _describe(f) for f in fields} | by_tag
+            case "choice":
+                field, rest = take_field(self.shell.policy.model, plain)
+                return {} if rest else dict.fromkeys(getattr(field, "choices", ()), "")
+        from simopt.shell.commands.guide import listing
+
+        kinds = {
+            "policy": "policies",
+            "model": "models",
+            "outline": "outlines",
+            "forest": "forests",
+        }
+        return {str(row[0]): str(row[1]) for row in listing(self.shell, kinds[kind]).rows}
+
+
+def _commands() -> Offers:
+    return {name: command.summary for name, command in COMMANDS.items()}
+
+
+def _describe(field: Field) -> str:
+    return f"{field.tag} {field.description}"
+
+
+def _files(start: str) -> Offers:
+    folder = start[: max(start.rfind("/"), start.rfind("\\")) + 1]
+    with suppress(OSError):
+        return {
+            folder + path.name + "/" * path.is_dir(): "folder" if path.is_dir() else "file"
+            for path in sorted(Path(folder).expanduser().iterdir())
+            if not path.name.startswith(".") or start[len(folder) :].startswith(".")
+        }
+    return {}

@@ -1,0 +1,198 @@
+"""`simopt replay`: runs a transcript's commands for real, in a scratch folder."""
+
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from simopt.errors import Place, SimoptError, located
+from simopt.formats.saving import make_folder, save
+from simopt.formats.transcript import Attachment, Exchange, Narration, Transcript, read_transcript
+from simopt.shell.batch import FAILED, INTERRUPTED
+from simopt.shell.checking import difference
+from simopt.shell.conversation import Conversation
+from simopt.shell.journal import Turn
+from simopt.shell.lessons import borrow, find_transcript
+from simopt.shell.screen import JsonScreen, Screen, TextScreen
+from simopt.shell.words import as_path
+from simopt.views.html import Heading, Item, Listing, page
+from simopt.views.result import Result, Text
+
+NEXT, PROMPT, QUIT = "next", "prompt", "quit"
+
+
+def replay(
+    conversation: Conversation,
+    name: str,
+    step: bool = False,
+    check: bool = False,
+    handout: Path | None = None,
+    seed: int | None = None,
+) -> int:
+    """Play a lesson or a transcript file, and return the exit status."""
+    shell, path = conversation.shell, find_transcript(name)
+    transcript = read_transcript(path)
+    if seed is None and transcript.seed is not None:
+        shell.options = replace(shell.options, seed=transcript.seed)
+    screen = shell.screen
+    assert isinstance(screen, TextScreen)
+    step = step and sys.stdin.isatty() and sys.stdout.isatty()
+    quiet = (check or handout) and not step and not isinstance(screen, JsonScreen)
+    screen.pictures, conversation.echo = True, False
+    player = _Player(conversation, transcript, path, step, check)
+    with _scratch_folder(player), shell.showing(Screen() if quiet else screen):
+        choice = player.play()
+    for problem in player.differences:
+        screen.complain("error", problem)
+    if handout and not player.status:
+        save(handout, page(transcript.title or path.stem, player.items))
+        screen.say(f"Wrote {handout}.")
+    if check and not player.status and choice == NEXT:
+        screen.say(f"{name}: all {player.commands} commands agree with the recording.")
+    if choice == PROMPT:
+        from simopt.shell.terminal import converse
+
+        return converse(conversation, welcome=False)
+    return player.status
+
+
+@dataclass
+class _Player:
+    conversation: Conversation
+    transcript: Transcript
+    path: Path
+    step: bool
+    check: bool
+    status: int = 0
+    commands: int = 0
+    choice: str = NEXT
+    home: Path = field(init=False)
+    items: list[Item] = field(default_factory=list)  # for the handout
+    differences: list[str] = field(default_factory=list)
+    borrowed: set[Path] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.home = self.path.resolve().parent
+
+    def play(self) -> str:
+        """Play to the end, to a failure, or until the student chooses otherwise."""
+        shell = self.conversation.shell
+        shell.units = {
+            unit: as_path(name) for unit, name in self.transcript.units.items()
+        } | shell.units
+        self.borrow([str(path) for path in shell.units.values()])
+        if self.transcript.title:
+            self.tell(Text(self.transcript.title, strong=True))
+        for entry in self.transcript.entries:
+            if isinstance(entry, Narration):
+                self.narrate(entry)
+            elif isinstance(entry, Attachment):
+                self.attach(entry)
+            elif not shell.finished and not self.run(entry):
+                return self.choice
+        if self.step:
+            self.choice = _ask("finish")
+        return self.choice
+
+    def tell(self, text: Text) -> None:
+        screen = self.conversation.shell.screen
+        screen.tell(text)
+        screen.say("")
+
+    def narrate(self, narration: Narration) -> None:
+        for block in re.split(r"\n\s*\n", "\n".join(narration.lines).strip("\n")):
+            if block.startswith(" "):  # indented text keeps its lines
+                self.tell(Text(block))
+                self.items.append(Listing(block))
+            elif block.startswith("=="):
+                self.tell(Text(block.strip("= "), strong=True))
+                self.items.append(Heading(block.strip("= ")))
+            else:
+                self.tell(Text(" ".join(block.split())))
+                self.items.append(Text(" ".join(block.split())))
+
+    def attach(self, attachment: Attachment) -> None:
+        text = "\n".join(attachment.lines) + "\n"
+        with located(Place(str(self.path), attachment.line)):
+            make_folder(Path(attachment.name).parent)
+            save(Path(attachment.name), text)
+        if attachment.shown:
+            screen = self.conversation.shell.screen
+            screen.tell(Text(f"{attachment.name}:", strong=True))
+            screen.say("\n".join(f"  {line}".rstrip() for line in attachment.lines) + "\n")
+            self.items.append(Listing(text.rstrip(), attachment.name))
+
+    def borrow(self, words: list[str]) -> None:
+        borrow(words, self.home, Path.cwd(), self.borrowed)
+
+    def run(self, exchange: Exchange) -> bool:
+        """Run one line of commands. False if the replay should go no further."""
+        screen, place = self.conversation.shell.screen, Place(str(self.path), exchange.line)
+        screen.echo(exchange.command)
+        if self.step and (choice := _ask("run it")) != NEXT:
+            self.choice = choice
+            return False
+        self.items.append(Listing(f"? {exchange.command}", typed=True))
+        self.borrow([a or b for a, b in re.findall(r'"([^"]+)"|([^\s=;]+)', exchange.command)])
+        output: list[str] = []
+        result = Result()
+        for result in self.conversation.run_line(exchange.command):
+            output += Turn("", self.conversation.said, result.parts).output
+            self.items += _handout_items(self.conversation.said, result)
+            if result.error or result.interrupted:
+                break
+        screen.say("")
+        self.commands += 1
+        problem = difference(exchange.lines, output) if self.check else ""
+        if self.check and exchange.errors and result.ok:
+            problem = "it succeeds, and was recorded as failing"
+        if result.interrupted:
+            self.status = INTERRUPTED
+        elif result.error and not exchange.errors:
+            raise SimoptError(
+                f"the replay stops, as {exchange.command} failed: {result.error}", place
+            )
+        elif problem:
+            self.status = FAILED
+            self.differences.append(f"{place}: {exchange.command} differs: {problem}")
+        return not result.interrupted
+
+
+def _handout_items(said: list[str], result: Result) -> list[Item]:
+    items: list[Item] = [Listing("\n".join(said))] if said else []
+    items += [
+        Listing(p.text) if isinstance(p, Text) else p
+        for p in result.parts
+        if getattr(p, "most_shown", None) != 0
+    ]
+    items += [Listing(f"error: {result.error}")] if result.error else []
+    return [*items, *(result.charts() if result.charts and result.draw_at_once else ())]
+
+
+@contextmanager
+def _scratch_folder(player: _Player) -> Iterator[None]:
+    """Work in a folder that is thrown away, unless the student stays on and may need its files."""
+    shell = player.conversation.shell
+    folder = Path(tempfile.mkdtemp(prefix="simopt-lesson-")).resolve()
+    units, shell.access.sandbox = shell.units, folder
+    try:
+        with chdir(folder):
+            yield
+    finally:
+        shell.units, shell.access.sandbox, shell.finished = units, None, False
+        shell.state = replace(shell.state, origin=None)  # WRITE goes to the student's own folder
+        if player.choice == PROMPT and any(folder.iterdir()):
+            shell.say(f"The lesson's files are in {folder}")
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _ask(action: str) -> str:
+    from simopt.shell.terminal import wait_for_key
+
+    keys = {"p": PROMPT, "?": PROMPT, "q": QUIT, "c-c": QUIT, "c-d": QUIT}
+    return wait_for_key(f"[Enter: {action}   p: leave for the prompt   q: quit]", keys, NEXT)
