@@ -1,0 +1,1 @@
+"""Woodstock models: their values, their shared network of states, and their schedules."""

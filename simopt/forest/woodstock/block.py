@@ -1,0 +1,130 @@
+"""A Woodstock model as one block, whose members are its area records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simopt.forest.block import VOLUME, Floats, Flows, Ints, Prices, Steps
+from simopt.forest.woodstock.cautions import check_early_ages
+from simopt.forest.woodstock.commodities import Commodities
+from simopt.forest.woodstock.dynamics import Dynamics
+from simopt.forest.woodstock.flows import lay_out
+from simopt.forest.woodstock.model import AREA, STANDING, Model
+from simopt.forest.woodstock.network import build_network
+from simopt.forest.woodstock.pricing import Decisions, Visits, decide, follow
+
+
+@dataclass(frozen=True)
+class WoodstockBuilder:
+    model: Model
+    terms: Commodities
+
+    def __call__(self) -> "WoodstockBlock":
+        return WoodstockBlock(self.model, self.terms)
+
+
+class WoodstockBlock:
+    exact = True
+
+    def __init__(self, model: Model, terms: Commodities) -> None:
+        self.model, self.terms = model, terms
+        self.network = build_network(Dynamics(model))
+        self.ledger = self.network.ledger
+        self.amounts = {name: self.ledger.amounts(given) for name, given in terms.items()}
+        check_early_ages(self.ledger, terms)
+        self._last: tuple[object, Decisions] | None = None
+
+    @property
+    def commodities(self) -> Mapping[str, str]:
+        """Woodstock's files give no units, so only an area's is known."""
+        return {
+            name: "ha" if terms and all((t.measure, t.factor) == (AREA, 1) for t in terms) else ""
+            for name, terms in self.terms.items()
+        }
+
+    def opening(self, commodity: str) -> Floats:
+        return self.amounts[commodity][self.network.opening]
+
+    def choose(self, prices: Prices, members: Ints) -> "WoodstockChoice":
+        priced = sorted(prices.commodities.items())
+        key = [(name, np.asarray(values).tobytes()) for name, values in priced]
+        # One pass serves every member, so those asked for next at the same prices share it.
+        last = self._last
+        if last is None or last[0] != key:
+            pairs = [(self.amounts[name], values) for name, values in priced]
+            last = self._last = key, decide(self.network, pairs)
+        return WoodstockChoice(self, last[1], members)
+
+    def flows(self, rate: float | None, members: Ints) -> Flows:
+        from scipy.sparse import csc_array
+
+        arcs = lay_out(self.network)
+        shape = (self.model.periods, len(arcs.tails))
+
+        def by_period(amounts: Floats) -> object:
+            on_arcs = np.append(amounts, 0)[arcs.entries]
+            used = np.flatnonzero(on_arcs)
+            return csc_array((on_arcs[used], (arcs.periods[used], used)), shape=shape)
+
+        def steps(chosen: Ints) -> Steps:
+            cells = np.arange(len(chosen)) * self.model.periods + arcs.periods[chosen]
+            return self.steps(Visits(cells, arcs.entries[chosen], np.ones(len(chosen))))
+
+        amounts = {name: by_period(values) for name, values in self.amounts.items()}
+        return Flows(
+            arcs.starts[members], arcs.tails, arcs.heads, np.zeros(shape[1]), amounts, steps
+        )
+
+    def steps(self, visits: Visits) -> Steps:
+        """The actions among some visits. Death is none: it follows from the model."""
+        offsets, dynamics = self.ledger.offsets, self.ledger.dynamics
+        rows = np.flatnonzero((visits.entries >= 0) & (visits.entries < offsets[dynamics.death]))
+        rows = rows[np.argsort(visits.cells[rows], kind="stable")]
+        owners, periods = np.divmod(visits.cells[rows], self.model.periods)
+        entries = visits.entries[rows]
+        actions, states, ages = self._labels
+        return Steps(
+            owners,
+            periods,
+            periods * float(self.model.period_length),
+            actions[entries],
+            states[entries],
+            ages[entries],
+            visits.shares[rows],
+            self.amounts[VOLUME][entries],
+        )
+
+    @cached_property
+    def _labels(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """By entry: the event's name, the codes as text, and the age."""
+        dynamics = self.ledger.dynamics
+        names = np.array([*(event.name for event in dynamics.events), STANDING], object)
+        codes = np.array([self.model.spell(codes) for codes in dynamics.strata.codes], object)
+        strata, ages, _ = map(np.concatenate, zip(*self.ledger.stands, strict=True))
+        return names.repeat(np.diff(self.ledger.offsets)), codes[strata], ages.astype(float)
+
+
+class WoodstockChoice:
+    def __init__(self, block: WoodstockBlock, decisions: Decisions, members: Ints) -> None:
+        self._block, self._decisions, self._members = block, decisions, members
+        self.values = decisions.values[members]
+
+    @cached_property
+    def _visits(self) -> tuple[Visits, Visits]:
+        return follow(self._block.network, self._decisions, self._members)
+
+    def worth(self, rate: float) -> Floats:
+        return np.zeros(len(self._members))
+
+    def amounts(self, commodity: str) -> Floats:
+        amounts, terms = self._block.amounts[commodity], self._block.terms[commodity]
+        total = np.zeros(len(self._members) * self._block.model.periods)
+        for is_standing, (cells, entries, shares) in enumerate(self._visits):
+            if any((STANDING in term.events) == is_standing for term in terms):
+                total += np.bincount(cells, shares * amounts[entries], len(total))
+        return total.reshape(len(self._members), self._block.model.periods)
+
+    def steps(self) -> Steps:
+        return self._block.steps(self._visits[0])

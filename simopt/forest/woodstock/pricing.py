@@ -1,0 +1,101 @@
+"""The best moves at some prices, by one backward pass, and where they lead each record's area."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt.forest.block import Floats, Ints
+from simopt.forest.woodstock.network import Moves, Network
+
+_TIE = 1e-13  # an action must gain more than rounding error, or the stand is left alone
+
+
+class Decisions(NamedTuple):
+    values: Floats  # by record
+    taken: list[list[Ints]]  # by period and event: the moves that are made
+
+
+class Visits(NamedTuple):
+    """Entries of the ledger that some area passes through, in order of time."""
+
+    cells: Ints  # the owner's position × the number of periods + the period
+    entries: Ints
+    shares: Floats
+
+
+def decide(network: Network, priced: Sequence[tuple[Floats, Floats]]) -> Decisions:
+    """`priced` pairs the amounts by entry of each commodity with its prices by period."""
+    values = np.zeros(len(network.periods[-1].entries))
+    standing = network.ledger.offsets[-2]
+    stocks = [amounts[standing:].any() for amounts, _ in priced]
+    taken = []
+    for number, period in reversed(list(enumerate(network.periods))):
+        gains = np.zeros(network.ledger.offsets[-1])
+        stock_has_price = False
+        for (amounts, prices), is_stock in zip(priced, stocks, strict=True):
+            if prices[number]:
+                gains += prices[number] * amounts
+                stock_has_price |= bool(is_stock)
+        if stock_has_price:
+            values += gains[period.entries]
+        values = values[period.grown]
+        made = []
+        for moves in reversed(period.moves):
+            after = values[moves.targets]
+            if moves.splits:
+                after = np.add.reduceat(after * moves.shares, moves.firsts[:-1])
+            after += gains[moves.entries]
+            if moves.event == network.ledger.dynamics.death:
+                better = np.arange(len(after))
+            else:
+                better = np.flatnonzero(after - values[moves.states] > _TIE * np.abs(after))
+            values[moves.states[better]] = after[better]
+            made.append(better)
+        taken.append(made[::-1])
+        starting = network.periods[number - 1].entries if number else network.opening
+        values = values[: len(starting)]
+    return Decisions(values, taken[::-1])
+
+
+def follow(network: Network, decisions: Decisions, records: Ints) -> tuple[Visits, Visits]:
+    """The events that befall these records' area, and what stands at the end of each period."""
+    cells = np.arange(len(records)) * len(network.periods)
+    states, shares = records.copy(), np.ones(len(records))
+    events = [Visits(cells[:0], cells[:0], shares[:0])]
+    standing = []
+    for period, taken in zip(network.periods, decisions.taken, strict=True):
+        for moves, made in zip(period.moves, taken, strict=True):
+            move_of = np.full(len(period.grown), -1)
+            move_of[moves.states[made]] = made
+            found = move_of[states]
+            rows = np.flatnonzero(found >= 0)
+            found = found[rows]
+            events.append(Visits(cells[rows], moves.entries[found], shares[rows]))
+            if moves.splits and len(rows):
+                cells, states, shares = _split(cells, states, shares, rows, moves, found)
+            else:
+                states[rows] = moves.targets[found]
+        states = period.grown[states]
+        standing.append(Visits(cells, period.entries[states], shares))
+        cells = cells + 1
+    return _joined(events), _joined(standing)
+
+
+def _split(
+    cells: Ints, states: Ints, shares: Floats, rows: Ints, moves: Moves, made: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """Share some rows among their targets, and join an owner's parts that meet again."""
+    counts = moves.firsts[made + 1] - moves.firsts[made]
+    targets = np.arange(counts.sum()) + np.repeat(moves.firsts[made + 1] - counts.cumsum(), counts)
+    parents = np.repeat(rows, counts)
+    cells = np.append(np.delete(cells, rows), cells[parents])
+    states = np.append(np.delete(states, rows), moves.targets[targets])
+    shares = np.append(np.delete(shares, rows), shares[parents] * moves.shares[targets])
+    width = states.max() + 1
+    keys, places = np.unique(cells * width + states, return_inverse=True)
+    return keys // width, keys % width, np.bincount(places, shares).astype(float, copy=False)
+
+
+def _joined(parts: list[Visits]) -> Visits:
+    return Visits(*map(np.concatenate, zip(*parts, strict=True)))

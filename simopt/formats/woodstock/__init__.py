@@ -1,0 +1,50 @@
+"""Woodstock models and schedules, with a module for each section."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from simopt.errors import Place, SimoptError
+from simopt.forest.problem import Problem
+from simopt.forest.woodstock.cautions import check_curves
+from simopt.forest.woodstock.problem import make_problem
+from simopt.forest.woodstock.replay import Replay, replay
+from simopt.formats.woodstock.files import is_woodstock
+from simopt.formats.woodstock.model import read_model
+from simopt.formats.woodstock.schedule import read_schedule, schedule_text
+
+__all__ = ["is_woodstock", "read_woodstock", "replay_woodstock", "schedule_text"]
+
+
+def read_woodstock(
+    path: Path,
+    *,
+    periods: int | None = None,
+    period_length: float | None = None,
+    age_unit: str | None = None,
+    maximize: str | None = None,
+    rate: float | None = None,
+) -> Problem:
+    """The problem that a model's folder or .pri file poses."""
+    model = read_model(path, periods, period_length, age_unit)
+    check_curves(model)
+    return make_problem(model, maximize, rate)
+
+
+def replay_woodstock(
+    path: Path,
+    schedule: Path,
+    *,
+    periods: int | None = None,
+    period_length: float | None = None,
+    age_unit: str | None = None,
+    maximize: str | None = None,
+) -> Replay:
+    """What a .seq file makes of a model: up to its last period, if no horizon is given."""
+    model = read_model(path, periods, period_length, age_unit, optimize=False)
+    entries = read_schedule(schedule, model)
+    model = replace(model, periods=model.periods or max((e.period for e in entries), default=0))
+    if not model.periods:
+        hint = "Give --periods N to watch the forest grow untouched."
+        raise SimoptError("the schedule is empty", Place(str(schedule)), hint)
+    check_curves(model)
+    return replay(model, entries, maximize)

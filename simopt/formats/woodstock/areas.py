@@ -1,0 +1,89 @@
+"""The AREAS and LIFESPAN sections."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from simopt.errors import Place, SimoptError, shorten, warn
+from simopt.forest.woodstock.model import Codes, Lifespan, Record
+from simopt.formats.woodstock.landscape import Landscape
+from simopt.formats.woodstock.lines import Line
+
+
+def read_areas(lines: Sequence[Line], landscape: Landscape, file: str) -> tuple[Record, ...]:
+    _reconcile_lone_codes(lines, landscape)
+    stands: dict[tuple[Codes, int], tuple[Place, list[float]]] = {}
+    seen: dict[tuple[str, ...], Codes] = {}
+    end = len(landscape) + 1
+    for line in lines:
+        if line.key != "*a":
+            error = line.unexpected(line.words[0], "*A")
+            error.hint = error.hint or "If this line is a title, start it with ';'."
+            raise error
+        if len(line.words) < end + 2:
+            raise line.error(
+                f"*A needs {len(landscape)} codes, an age and an area, "
+                f"and this has {len(line.words) - 1} words"
+            )
+        words = tuple(line.words[1:end])
+        codes = seen.get(words) or seen.setdefault(words, landscape.codes(line, words))
+        for age, word in enumerate(line.words[end + 1 :], line.age(line.words[end])):
+            if area := read_area(line, word):
+                stands.setdefault((codes, age), (line.place, []))[1].append(area)
+        if len(line.words) > end + 2:
+            _refuse_spaced_thousands(line, line.words[end + 2 :])
+    if not stands:
+        raise SimoptError("the model has no area", Place(file))
+    return tuple(
+        Record(codes, age, math.fsum(areas), place)
+        for (codes, age), (place, areas) in sorted(stands.items())
+    )
+
+
+def _reconcile_lone_codes(lines: Sequence[Line], landscape: Landscape) -> None:
+    """Accept a second name for a theme's only code, if the areas never use the first.
+
+    Such a theme tells no stands apart, and real models leave it stale when they are copied.
+    """
+    for at, theme in enumerate(landscape.themes, 1):
+        if len(theme.codes) > 1:
+            continue
+        rows = [line for line in lines if line.key == "*a" and len(line.words) > len(landscape) + 2]
+        used = Counter(line.words[at].casefold() for line in rows)
+        if not used or used.keys() & landscape.groups[at - 1].keys():
+            continue
+        code = used.most_common(1)[0][0]
+        line = next(line for line in rows if line.words[at].casefold() == code)
+        if code != "?" and not line.unsupported(code):
+            landscape.rename_lone_code(at - 1, line.words[at])
+            warn(
+                f"the only code of theme {at} is {theme.codes[0]}, but the areas call it "
+                f"{shorten(line.words[at])}. They are taken to be the same",
+                line.place,
+            )
+
+
+def read_area(line: Line, word: str) -> float:
+    area = line.number(word, "the area")
+    if not 0 <= area < 1e15:
+        raise line.error(f"the area must be at least 0 and under 1e15, not {word}")
+    return area
+
+
+def _refuse_spaced_thousands(line: Line, later_areas: list[str]) -> None:
+    for word in later_areas:
+        if word[0] == "0" and len(word) > 2 and word[:3].isdigit():
+            hint = "A space starts the area of the next age: write thousands without one."
+            raise line.error(f"'{word}' looks like the end of the area before it", hint)
+
+
+def read_lifespans(lines: Iterable[Line], landscape: Landscape) -> tuple[Lifespan, ...]:
+    lifespans = []
+    for line in lines:
+        mask = landscape.mask(line, line.words)
+        if len(line.words) == len(landscape):
+            raise line.error(f"expected a mask of {len(landscape)} codes and then an age")
+        age = line.whole(line.words[len(landscape)], "the lifespan", 1, 10**9)
+        line.ends(len(landscape) + 1)
+        lifespans.append(Lifespan(mask, age))
+    return tuple(lifespans)

@@ -1,0 +1,108 @@
+"""Which file holds each section: as the .pri file says, or else by extension."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from simopt.errors import Place, SimoptError, warn
+from simopt.formats.woodstock.lines import Reader, find_file, is_file
+
+EXTENSIONS = {
+    "landscape": ".lan",
+    "areas": ".are",
+    "yields": ".yld",
+    "actions": ".act",
+    "transitions": ".trn",
+    "lifespan": ".lif",
+    "outputs": ".out",
+    "control": ".run",
+    "optimize": ".opt",
+    "constants": ".con",
+}
+_NEEDED = ("landscape", "areas", "yields", "actions", "transitions")
+_MISSED = ("lifespan", "optimize")  # without these the answer changes, and nothing else fails
+_IGNORED = ("queue", "reports", "graphics", "maps", "schedule", "lpschedule")
+_ENTRY = re.compile(r"([^\s\[]+) ?(?:\[(.*)\]|([^\[\]]*))")
+
+
+@dataclass(frozen=True)
+class Files:
+    name: str
+    sections: dict[str, Path]
+    rivals: tuple[Path, ...] = ()  # others in the folder with the extension of a section
+
+
+def is_woodstock(path: Path) -> bool:
+    """Whether `path` is a .pri file, or a folder with the files of a Woodstock model."""
+    marks = (".pri", *(EXTENSIONS[section] for section in _NEEDED))
+    return path.suffix.casefold() == ".pri" or any(_with_extension(path, mark) for mark in marks)
+
+
+def find_sections(path: Path) -> Files:
+    if path.suffix.casefold() == ".pri" and not path.is_dir():
+        return _from_primary(find_file(path.parent, path.name))
+    primaries = _with_extension(path, ".pri")
+    if len(primaries) > 1:
+        names = ", ".join(primary.name for primary in primaries)
+        raise SimoptError(f"{path} holds several models: {names}", hint="Name one .pri file.")
+    return _from_primary(primaries[0]) if primaries else _from_folder(path)
+
+
+def _from_primary(primary: Path) -> Files:
+    sections: dict[str, Path] = {}
+    for line in Reader().lines(primary, "primary"):
+        if not (entry := _ENTRY.fullmatch(line.text)):
+            raise line.error("expected a section and its file, such as AREAS [forest.are]")
+        section, name = entry[1].casefold(), (entry[2] or entry[3] or "").strip()
+        path = find_file(primary.parent, name)
+        if section in sections:
+            raise line.error(f"the section {entry[1]} is named twice")
+        if section in _IGNORED:
+            continue
+        if section not in EXTENSIONS:
+            if entry[2] is None or is_file(path):
+                hint = f"The sections are {', '.join(EXTENSIONS).upper()}. ';' starts a comment."
+                raise line.error(f"the section {entry[1]} is not supported", hint)
+        elif is_file(path):
+            sections[section] = path
+        elif section in _NEEDED:
+            raise line.error(f"there is no file {path} for the section {entry[1]}")
+        elif name and section in _MISSED:
+            warn(f"there is no file {name}, so the model has no {entry[1]} section", line.place)
+    for section in _NEEDED:
+        if section not in sections:
+            hint = f"Add a line such as {section.upper()} [{primary.stem}{EXTENSIONS[section]}]."
+            raise SimoptError(f"no {section.upper()} section is named", Place(str(primary)), hint)
+    return Files(primary.stem, sections)
+
+
+def _from_folder(folder: Path) -> Files:
+    found = {section: _with_extension(folder, end) for section, end in EXTENSIONS.items()}
+    for section in _NEEDED:
+        if not found[section]:
+            message = f"{folder} has no {EXTENSIONS[section]} file ({section.upper()})"
+            raise SimoptError(message, hint="Add it, or name the sections in a .pri file.")
+    # Where several share an extension, the one with the model's name includes the others.
+    stems = Counter(path.stem.casefold() for paths in found.values() for path in paths)
+    sections = {}
+    for section, paths in found.items():
+        best = max((stems[path.stem.casefold()] for path in paths), default=0)
+        likely = [path for path in paths if stems[path.stem.casefold()] == best]
+        if len(likely) > 1:
+            names = " and ".join(path.name for path in likely)
+            message = f"{folder} has {names}, and each could be the {section.upper()} section"
+            raise SimoptError(message, hint="Name the sections in a .pri file.")
+        if likely:
+            sections[section] = likely[0]
+    rivals = tuple(p for paths in found.values() for p in paths if p not in sections.values())
+    return Files(sections["landscape"].stem, sections, rivals)
+
+
+def _with_extension(folder: Path, extension: str) -> list[Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except (OSError, ValueError):
+        return []
+    # Copies from a Mac carry a hidden "._" twin of each file.
+    return [p for p in paths if p.suffix.casefold() == extension and not p.name.startswith(".")]
