@@ -43,18 +43,18 @@ TARIFS = {  # by site index: the ages, and the tarif numbers at them
 class Coefficients(NamedTuple):
     """The logs of two yearly rates are linear in these; docs/models/goulding.md has the forms."""
 
-    death: float = -3.81
-    death_density: float = 1.87
-    death_dbh: float = -1.16
-    death_site: float = 2.05
-    risk_size: float = -3.4
-    growth: float = 1.73
-    growth_site: float = 1.41
-    growth_age: float = -0.79
-    growth_age_squared: float = -0.29
-    growth_area: float = 0.15
-    growth_trees: float = 0.29
-    growth_size: float = 2.43
+    death: float = -3.792
+    death_density: float = 2.082
+    death_dbh: float = -1.261
+    death_site: float = 1.797
+    risk_size: float = -3.874
+    growth: float = 1.712
+    growth_site: float = 1.375
+    growth_age: float = -1.092
+    growth_age_squared: float = -0.26
+    growth_area: float = 0.285
+    growth_trees: float = 0.202
+    growth_size: float = 2.538
 
 
 class Stand(NamedTuple):
@@ -72,11 +72,13 @@ class Stand(NamedTuple):
 def first_trees(count: int, plot: float) -> tuple[bytes, Any]:
     """The dbh of each tree at FIRST_AGE, and which random draw belongs to it."""
     quantiles = (np.arange(count) + 0.5) / count
-    dbh = np.zeros(count)
-    for density, (first, trees) in FIRST_CLASSES.items():
-        weight = np.interp(count / plot, list(FIRST_CLASSES), [d == density for d in FIRST_CLASSES])
+    dbh, density = np.zeros(count), count / plot
+    for listed, (first, trees) in FIRST_CLASSES.items():
+        weight = np.interp(density, list(FIRST_CLASSES), [n == listed for n in FIRST_CLASSES])
         edges = first - 0.5 + np.arange(len(trees) + 1)
-        dbh += weight * np.interp(quantiles, np.cumsum([0, *trees]) / density, edges)
+        dbh += weight * np.interp(quantiles, np.cumsum([0, *trees]) / listed, edges)
+    # Beyond the lists, size goes on falling with stocking as it does between them.
+    dbh *= (density / min(max(density, min(FIRST_CLASSES)), max(FIRST_CLASSES))) ** -0.19
     # By the golden ratio, a draw stays at about the same size of tree when the count changes.
     return dbh.tobytes(), np.argsort(np.arange(count) * 0.6180339887498949 % 1)
 

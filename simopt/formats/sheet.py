@@ -256,10 +256,10 @@ def _header_row(rows: Rows, expected: set[str]) -> int:
     """The row with most expected names; failing that, the first as full as those below it."""
     usual = median_low(_filled(cells) for _, cells in rows[: 4 * TITLE_ROWS])
     head = [cells for _, cells in rows[:TITLE_ROWS]]
-    # Below the first full row of numbers, any expected name is only a value.
+    # The first full row of numbers is a header of ages if only a title is above it, or else data.
     for n, cells in enumerate(head):
         if n and _filled(cells) >= max(usual, 2) and 2 * sum(map(is_number, cells)) > usual:
-            head = head[: n + 1]
+            head = head[: n + (_filled(head[n - 1]) + 1 < _filled(cells))]
             break
 
     def merit(n: int) -> tuple[int, bool, bool]:
