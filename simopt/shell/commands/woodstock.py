@@ -1,0 +1,14 @@
+"""DECOMPOSE with `schedule=`: replays a Woodstock schedule in place of solving."""
+
+from pathlib import Path
+from typing import Any
+
+from simopt.formats.woodstock import replay_woodstock
+from simopt.shell.shell import Shell
+from simopt.views.result import Result
+from simopt.views.woodstock import replay_result
+
+
+def replay_schedule(shell: Shell, path: Path, schedule: Path, **options: Any) -> Result:
+    shell.status("Replaying the schedule")
+    return replay_result(replay_woodstock(path, schedule, **options))
