@@ -87,8 +87,8 @@ class OutlineReader:
             given["parameters"] = {**given["parameters"], **own}
         readers = {
             "frame": read_frame,
-            "age": _years,
-            "lag": _years,
+            "age": read_years,
+            "lag": read_years,
             "planted": read_settings,
             "ending": lambda node: node.choice(ENDINGS),
             "objective": lambda node: node.text().casefold(),
@@ -122,8 +122,7 @@ class OutlineReader:
         if cost := fields.get("cost"):
             changes["cost"] = _amount(cost)
         if value := fields.get("closing_value"):
-            cut = value.text().casefold() == CLEARCUT
-            changes |= {"closing_cut": cut, "closing_price": 0 if cut else _amount(value)}
+            changes |= read_closing_value(value)
         return replace(old, **changes)
 
 
@@ -208,6 +207,12 @@ def read_span(node: Node) -> Span:
     return Span(first, last)
 
 
+def read_closing_value(node: Node) -> dict[str, Any]:
+    """A price for what stands at the horizon, or `clearcut`, as fields of a Regeneration."""
+    cut = node.text().casefold() == CLEARCUT
+    return {"closing_cut": cut, "closing_price": 0 if cut else _amount(node)}
+
+
 def read_settings(node: Node) -> dict[str, Any]:
     """An action's settings: numbers, percentages, words, or lists of them."""
     settings = {}
@@ -222,12 +227,14 @@ def read_settings(node: Node) -> dict[str, Any]:
 def _setting(node: Node) -> Any:
     text = node.text().strip()
     if re.match(r"[-+−]?[.,]?\d", text):
-        value = node.share()
+        # 25% is 0.25, unless the setting is itself a percentage.
+        in_percent = "percent" in node.name.casefold()
+        value = replace(node, value=text.removesuffix("%")).number() if in_percent else node.share()
         return int(value) if value.is_integer() and abs(value) < _LARGEST else value
     return {"true": True, "yes": True, "false": False, "no": False}.get(text.casefold(), text)
 
 
-def _years(node: Node) -> float:
+def read_years(node: Node) -> float:
     if not 0 <= (years := node.number()) <= limits.OLDEST_AGE:
         raise node.error(f"{node.name} must be from 0 to {limits.OLDEST_AGE:,}, not {years:g}")
     return years
@@ -262,11 +269,12 @@ def _states(node: Node, old: Mapping[str, State]) -> dict[str, State]:
         written[name] = replace(entry, name=f"state '{name}'")
     states = {name: State(name) for name in written} if not old else dict(old)
     for name, entry in written.items():
-        states[name] = _state(entry, states.get(name, State(name)), {**states, **written})
+        states[name] = read_state(entry, states.get(name, State(name)), {**states, **written})
     return states
 
 
-def _state(node: Node, old: State, known: Mapping[str, Any]) -> State:
+def read_state(node: Node, old: State, known: Mapping[str, Any]) -> State:
+    """The state with what is written at `node` laid over it."""
     readers = {
         "title": Node.text,
         "years": read_span,
@@ -287,5 +295,5 @@ def _state(node: Node, old: State, known: Mapping[str, Any]) -> State:
         for key, entry in node.fields(_STATE_KEYS).items()
     }
     if changes.get("action", old.action) != old.action and old.settings:
-        return _state(node, replace(old, settings={}), known)
+        return read_state(node, replace(old, settings={}), known)
     return replace(old, place=node.place, **changes)

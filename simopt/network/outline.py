@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from simopt.errors import Place, SimoptError, unknown
@@ -33,6 +34,7 @@ class Span(NamedTuple):
 
 
 ALWAYS = Span()
+AT_ONCE = Span(0, 0)  # as a first state's years: now, ahead of the first stage
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ class Outline:
         for state in self.states.values():
             self._check_state(state)
         if self.planted:
-            self._check_action(State("planted", "", action=PLANT, settings=self.planted))
+            planting = State("planted", action=PLANT, settings=self.planted, place=self.place)
+            check_action(planting, self.model)
         self._check_links()
 
     @property
@@ -114,6 +117,15 @@ class Outline:
         """Whether every sequence plants before it does anything else with the model."""
         idle = self._reached(self.first_states, through=lambda state: not state.action)
         return {self.states[name].action for name in idle} - {""} == {PLANT}
+
+    def setting(self, name: str, own: Mapping[str, Any] = MappingProxyType({})) -> Any:
+        """The value of a parameter for a stand with these of its own; 0 if the model lacks it."""
+        defaults = {each.name: each.default for each in self.model.parameters}
+        return {**defaults, **self.parameters, **own}.get(name, 0)
+
+    def lag_under(self, own: Mapping[str, Any] = MappingProxyType({})) -> float:
+        """Years from a final cut to the next birth."""
+        return float(self.setting("lag", own) if self.lag is None or "lag" in own else self.lag)
 
     def fixed_cut_ahead(self, names: tuple[str, ...]) -> float:
         """The largest fixed cut that can come from these states on, before any action."""
@@ -142,30 +154,21 @@ class Outline:
                 raise state.error(f"is followed by '{name}', which is not defined", hint)
         if len(set(state.next)) < len(state.next):
             raise state.error("lists a following state twice")
-        latest = state.years.first if state.years.last == math.inf else state.years.last
-        if latest > self.frame.end + SLACK:
+        if state.final and state.action == PLANT and self.ending == REPEAT:
+            raise state.error("plants and is final, so the cycle to repeat would have no length")
+        if state.years == AT_ONCE:
+            follows = any(state.name in other.next for other in self.states.values())
+            if follows or state.ends or state.after.first or state.action not in ("", PLANT):
+                hint = "The first stage begins just after it: write `years: 1`."
+                raise state.error("is in year 0, where a sequence can only start or plant", hint)
+        # Under `regenerate` the horizon may cut a window short.
+        runs_on = state.years.last == math.inf or self.ending == REGENERATE
+        if (state.years.first if runs_on else state.years.last) > self.frame.end + SLACK:
             raise state.error(
                 f"has the years {state.years}, but the frame ends in year {self.frame.end:g}",
                 "Lengthen the frame or shorten the window.",
             )
-        if state.action:
-            self._check_action(state)
-        elif state.settings:
-            raise state.error("has settings but no action")
-
-    def _check_action(self, state: State) -> None:
-        actions, model = self.model.actions, self.model.name
-        place = state.place or self.place
-        who = f"state '{state.name}'" if state.name in self.states else f"`{state.name}`"
-        if state.action not in actions:
-            hint = unknown("action", state.action, actions).hint
-            message = f"{who} has the action '{state.action}', which {model} lacks"
-            raise SimoptError(message, place, hint)
-        for name in state.settings:
-            if name not in actions[state.action]:
-                hint = unknown("setting", name, actions[state.action], hint="").hint
-                message = f"{who} sets '{name}', which {model}'s {state.action} does not take"
-                raise SimoptError(message, place, hint)
+        check_action(state, self.model)
 
     def _check_links(self) -> None:
         reached = self._reached(self.first_states, through=lambda state: True)
@@ -193,6 +196,19 @@ class Outline:
                 waiting += set(state.next) - reached
                 reached.update(state.next)
         return reached
+
+
+def check_action(state: State, model: type[Model[Any]]) -> None:
+    """Raise an error unless the model has the state's action, with its settings."""
+    if state.settings and not state.action:
+        raise state.error("has settings but no action")
+    if state.action and state.action not in model.actions:
+        hint = unknown("action", state.action, model.actions).hint
+        raise state.error(f"has the action '{state.action}', which {model.name} lacks", hint)
+    for name in state.settings:
+        if name not in (taken := model.actions[state.action]):
+            problem = f"sets '{name}', which the {state.action} of {model.name} does not take"
+            raise state.error(problem, unknown("setting", name, taken).hint)
 
 
 def clearcut_outline(

@@ -1,0 +1,125 @@
+"""An adopted sequence in a policy file, under `sequence:`. docs/networks.md shows one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simopt import limits
+from simopt.errors import located
+from simopt.formats.yaml_tree import Node
+from simopt.stand.model import Model
+from simopt.stand.registry import Registry
+
+if TYPE_CHECKING:
+    from simopt.network.course import Course, Step
+
+_KEYS = ("steps", "ending", "age", "horizon", "closing_value", "totals")
+_STATE_KEYS = ("action", "with", "ages", "cost", "cost_per_volume", "volume")
+_STEP_KEYS = ("state", "age", "opens", "model", "parameters", *_STATE_KEYS)
+
+
+def sequence_data(model: type[Model[Any]], folder: Path | None = None) -> dict[str, Any] | None:
+    """Plain values that describe an adopted sequence; None for an ordinary model."""
+    course: Course | None = getattr(model, "course", None)
+    if course is None or not hasattr(model, "knobs"):
+        return None
+    closing = "clearcut" if course.closing.closing_cut else course.closing.closing_price or None
+    data = {"ending": course.ending, "age": course.age, "horizon": course.horizon}
+    data |= {"closing_value": closing}
+    steps, grower = [], course.base
+    for step in course.steps:
+        grower = step.model or grower
+        steps.append(_step_data(step, grower, folder))
+    return _given({**data, "totals": list(course.totals), "steps": steps})
+
+
+def read_sequence(
+    node: Node, base: type[Model[Any]], registry: Registry | None = None, folder: Path = Path()
+) -> type[Model[Any]]:
+    """The model that replays the sequence written at `node`."""
+    from simopt.formats.outline import read_closing_value, read_years
+    from simopt.network.course import Course, course_model
+    from simopt.network.layout import HORIZON
+    from simopt.network.outline import MAI, PNW, REPEAT, STOP, Regeneration
+
+    fields = node.fields(_KEYS, required=("steps", "ending"))
+    written = fields["steps"].items()
+    if not 0 < len(written) < limits.ACTIONS_IN_A_ROTATION:
+        message = f"a sequence has from 1 to {limits.ACTIONS_IN_A_ROTATION - 1:,} steps"
+        raise fields["steps"].error(message)
+    steps, model = [], base
+    for entry in written:
+        steps.append(_step(entry, model, registry or Registry(), folder))
+        model = steps[-1].model or model
+    if not steps[0].opens:
+        raise written[0].error("the first step is the stand as it is now, with `opens: true`")
+    given: dict[str, Any] = {k: read_years(fields[k]) for k in ("age", "horizon") if k in fields}
+    ending = fields["ending"].choice((REPEAT, STOP, HORIZON))
+    if ending == HORIZON and not given.get("horizon"):
+        raise fields["ending"].error("this ending needs `horizon:`, the last year")
+    if "closing_value" in fields:
+        given["closing"] = Regeneration(**read_closing_value(fields["closing_value"]))
+    if "totals" in fields:
+        names = dict.fromkeys(item.text() for item in fields["totals"].items())
+        given["totals"] = tuple(name for name in names if name not in (PNW, MAI))
+    return course_model(Course(base, tuple(steps), ending, **given))
+
+
+def _step_data(step: Step, model: type[Model[Any]], folder: Path | None) -> dict[str, Any]:
+    state, files = step.state, {each.name for each in model.parameters if each.file}
+    parameters = dict(step.parameters)
+    for name in files & parameters.keys():
+        if folder and parameters[name]:
+            parameters[name] = Path(os.path.relpath(str(parameters[name]), folder)).as_posix()
+    settings = {k: list(v) if isinstance(v, tuple) else v for k, v in state.settings.items()}
+    first, last = state.ages
+    return _given(
+        {
+            "state": state.name,
+            "opens": step.opens or None,
+            "age": step.age,
+            "ages": [first, last] if last < float("inf") else f"{first!r}-" if first else None,
+            "action": state.action or None,
+            "with": settings or None,
+            "cost": state.cost or None,
+            "cost_per_volume": state.cost_per_volume or None,
+            "volume": state.volume,
+            "model": step.model.name if step.model else None,
+            "parameters": parameters or None,
+        }
+    )
+
+
+def _given(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if value is not None}
+
+
+def _step(node: Node, model: type[Model[Any]], registry: Registry, folder: Path) -> Step:
+    from simopt.formats.outline import read_parameters, read_state
+    from simopt.network.course import Step
+    from simopt.network.outline import State, check_action
+    from simopt.stand.model import PLANT
+
+    fields = replace(node, name="a step").fields(_STEP_KEYS, required=("state",))
+    name = fields["state"].text()
+    own = {key: fields[key] for key in _STATE_KEYS if key in fields}
+    step = Step(read_state(replace(node, value=own, name=f"state '{name}'"), State(name), {}))
+    if age := fields.get("age"):
+        if not 0 <= age.number() <= 2 * limits.OLDEST_AGE:
+            raise age.error(f"a step's age must be from 0 to {2 * limits.OLDEST_AGE:,}")
+        step = replace(step, age=age.number())
+    if opens := fields.get("opens"):
+        step = replace(step, opens=opens.flag())
+    if named := fields.get("model"):
+        with located(named.place):
+            model = registry.find(named.text())
+        step = replace(step, model=model)
+    if parameters := fields.get("parameters"):
+        step = replace(step, parameters=read_parameters(parameters, model, folder))
+    if not (step.opens and step.state.action == PLANT and not step.state.settings):
+        check_action(step.state, model)
+    return step
