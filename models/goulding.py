@@ -143,7 +143,7 @@ def _age(name: str, default: float, text: str, **search: Any) -> Variable:
 class Goulding(Model[Stand]):
     name = "goulding"
     number = 1
-    title = "Douglas-fir, a list of trees with random deaths"
+    title = "Douglas-fir tree list, by the acre"
     source = "Goulding (1972), reconstructed and fitted to Williams (1976)"
     area_unit = "acre"
     volume_unit = "ft³"
@@ -196,11 +196,13 @@ class Goulding(Model[Stand]):
     actions = MappingProxyType(
         {"plant": ("trees",), "space": (), "thin": ("percent", *SHARES), "clearcut": ()}
     )
-    columns = (
+    columns = (  # by the acre, with units short enough for the cuts to fit in 80 columns
+        Column("age", "yr"),
+        Column("money", "$/acre", 1),
         Column("trees", "/acre", 0),
         Column("dbh", "in", 1),
-        Column("basal_area", "ft²/acre", 0),
-        *(Column(name, "ft³/acre", 0) for name in ("total", "cu", "iu", "volume")),
+        Column("basal_area", "ft²", 0),
+        *(Column(name, "ft³", 0) for name in ("total", "cu", "iu", "volume")),
     )
     stock = "cu"
 
@@ -277,8 +279,7 @@ class Goulding(Model[Stand]):
         yields = {"volume": volume * sells, "money": volume * BOARD_FEET / 1000 * (price - cost)}
         luck = np.frombuffer(stand.luck)[stays]
         left = Stand(stand.age, dbh[stays].tobytes(), luck.tobytes(), stand.owed)
-        reason = "" if sells else "under the least thinning (P17)"
-        return Outcome(left, yields, {**cut, **yields, "reason": reason})
+        return Outcome(left, yields, {**cut, **yields, "unsold": "" if sells else "under P17"})
 
     def _thin(self, dbh: Any, settings: Mapping[str, Any]) -> Any:
         share = settings.get("percent", 20) / 100
@@ -343,4 +344,4 @@ class Goulding(Model[Stand]):
         values |= {"rotation": rotation, "stop_age": 120 if rotation < 120 else rotation}
         if thinnings:
             values |= {"thin_age": ages[0], "percent": 20, **thinnings[0].settings}
-        return values | {"cycle": cycle for cycle in cycles}
+        return values | {"cycle": cycles.pop()} if cycles else values

@@ -237,7 +237,9 @@ class Meyers(Model[Stand]):
         Objective("ccf", lambda r: r.total() / 100, "merchantable volume sold", "CCF/acre"),
         Objective("mbf", lambda r: r.total("board_feet") / 1000, "sawlogs sold", "MBF/acre"),
         Objective("pnw", _worth_at_first_age, "present net worth at the first age", "$/acre"),
-        Objective("pnw_infinite", _endless_worth, "the same for endless rotations", "$/acre"),
+        Objective(
+            "pnw_infinite", _endless_worth, "present net worth of endless rotations", "$/acre"
+        ),
         LEV,
     )
     actions = MappingProxyType({"plant": (), "thin": ("level",), "clearcut": ()})
@@ -295,7 +297,6 @@ class Meyers(Model[Stand]):
         _, wood_left, boards_left = volumes(after, p.site)
         wood, boards = max(had_wood - wood_left, 0.0), max(had_boards - boards_left, 0.0)
         cubic_foot = (p.roundwood_price - p.roundwood_cost) / 100
-        reason = ""
         if boards and boards >= p.least_sawlog:
             sale, price = "sawlog", p.sawlog_price * (0.85 if after.trees else 1)
             area = max(before.basal_area - after.basal_area, 1e-9)
@@ -304,14 +305,14 @@ class Meyers(Model[Stand]):
             money = boards / 1000 * (price - p.sawlog_cost)
             money += topwood * cubic_foot if topwood >= 100 else 0
         elif wood >= p.least_roundwood:
-            sale, reason = "roundwood", "under the least sawlog sale (P9)" if boards else ""
+            sale = "roundwood, under the least sawlog sale (P9)" if boards else "roundwood"
             boards, money = 0.0, wood * cubic_foot - p.cleanup_cost
         else:
-            sale, reason = "precommercial", "under the least sale (P8)" if wood else ""
+            sale = "precommercial, under the least sale (P8)" if wood else "precommercial"
             boards, wood, money = 0.0, 0.0, -p.precommercial_cost - p.cleanup_cost
         yields = {"board_feet": boards, "volume": wood, "money": money}
         left = {"trees_left": after.trees, "dbh_left": after.dbh}
-        return Outcome(after, yields, {"sale": sale, **yields, **left, "reason": reason})
+        return Outcome(after, yields, {"sale": sale, **yields, **left})
 
     def describe(self, stand: Stand) -> Row:
         if stand.age < self.p.first_age or not stand.trees:

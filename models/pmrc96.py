@@ -174,7 +174,8 @@ class Pmrc96(Model[Stand]):
         Column("trees", "/acre", 2),
         Column("height", "ft", 2),
         Column("basal_area", "ft²/acre", 2),
-        *(Column(name, "tons", 2) for name in ("green_tons", *PRODUCTS, "volume")),
+        *(Column(name, "tons", 2) for name in ("green_tons", *PRODUCTS)),
+        Column("volume", "tons/acre", 2),
     )
 
     @property

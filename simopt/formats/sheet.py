@@ -19,10 +19,11 @@ from simopt.formats.workbook import is_workbook, workbook_rows
 from simopt.numerals import DecimalMark, read_with_mark, spell
 
 MARKS: dict[str, DecimalMark] = {"point": ".", "comma": ","}
+MOST_COLUMNS = 16_384  # as many as a workbook can have
 TITLE_ROWS = 50  # the header is looked for among this many
 
 _NOTHING = frozenset(("", "-", "–", "—", "NA"))  # in a column of numbers
-_UNIT = re.compile(r"\s*[(\[,].*", re.DOTALL)
+_UNIT = re.compile(r"[(\[,].*", re.DOTALL)
 _UNUSUAL = {mark: re.compile(rf"[^0-9eE+\-{mark}]") for mark in MARKS.values()}
 
 
@@ -216,6 +217,8 @@ def parse_sheet(
         rows, delimiter = delimited_rows(decode(data, file), file)
     if not rows:
         raise SimoptError("the table is empty", Place(file))
+    if max(len(cells) for _, cells in rows) > MOST_COLUMNS:
+        raise SimoptError(f"the table is over the limit of {MOST_COLUMNS:,} columns", Place(file))
     top = _header_row(rows, expected)
     header_line, header = rows[top]
     rows = [row for row in rows[top + 1 :] if row[1] != header and not _is_comment(row[1])]

@@ -23,7 +23,7 @@ PLAIN_NAMES = (*AGES, *VOLUMES, *REMOVALS, *CURVES, *CLASSIFIERS)
 _AGE_WORD = re.compile(r"(^|_)age(_|$)")
 _VOLUME_WORD = re.compile(r"(^|_)(vol|volume|yield(?!_class|_curve)|m3|m³|ft3|ft³|cuft)(_|$)")
 _REMOVAL_WORD = re.compile(r"remov|(^|_)thin|^v_aus$|^r[tm]cuft$")
-_NUMBERED = re.compile(r"(\D*?)[\s_]*(\d+(?:\.\d+)?)\s*(?:y|yr|yrs|years?)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(\D*)(\d+(?:\.\d+)?)\s*(?:y|yr|yrs|years?)?", re.IGNORECASE)
 
 Series = list[tuple[float, int]]  # the numbers in headings such as Vol10, each with its column
 

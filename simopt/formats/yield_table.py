@@ -82,8 +82,7 @@ def parse_yield_table(data: bytes, file: str, layout: Layout) -> tuple[Curve, ..
     sheet = replace(sheet, labels={*columns.CURVES, "id", "stand", "stand_id", "name"})
     if layout.age or columns.age_column(sheet) is not None:
         return _long(sheet, layout)
-    headings = [name for name in sheet.names if name]
-    if len(headings) < 4 and all(map(is_number, headings)):
+    if len(sheet.names) < 4 and all(map(is_number, sheet.names)):
         hint = "Put a row such as `age,volume` above the numbers."
         raise SimoptError("the table has no header", sheet.header, hint)
     if not columns.numbered_series(sheet):
