@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from simopt.errors import SimoptError
@@ -49,7 +50,7 @@ def _steps(solution: Solution, route: Route) -> Iterator[Step]:
     phases, before = solution.graph.layout.phases, route.visits[0]
     own = {key: value for key, value in phases[0].parameters.items() if key == "objective"}
     yield Step(_bare(before.state), opens=True, parameters=own)
-    for visit, after in zip(route.visits[1:], [*route.visits[2:], None], strict=True):
+    for visit, after in zip_longest(route.visits[1:], route.visits[2:]):
         state, spot = visit.state, visit.spot
         if spot.opens:
             old, new = phases[spot.via], phases[spot.phase]

@@ -120,8 +120,8 @@ class CourseModel(Model[Land]):
                 clock = round(birth + values[number, ""], 9)
                 if clock < course.today:
                     raise Refused(f"the stand is {course.today:g} years old already")
-            elif step.opens and number:
-                clock += self.p.lag
+            elif number:
+                clock = max(clock, course.today) + self.p.lag * step.opens
             if course.horizon and clock > course.horizon + course.today + SLACK:
                 raise Refused(f"the {state.name} would come after year {course.horizon:g}")
             if step.opens or state.action == PLANT:

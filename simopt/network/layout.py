@@ -81,7 +81,8 @@ class Layout:
         outline = self.phases[spot.phase]
         if not spot.opens:
             return outline.states[spot.name]
-        action = "" if outline.plants_first else PLANT
+        exists = spot.name == NOW and outline.age is not None
+        action = "" if outline.plants_first and not exists else PLANT
         cost = self.phases[spot.via].regeneration.cost if spot.name == REGENERATE else 0
         return State(
             spot.name, action=action, settings=outline.planted, cost=cost, place=outline.place

@@ -56,6 +56,7 @@ class Route:
     value: float
     visits: Sequence[Visit]
     ending: str  # repeat, stop or horizon
+    closing: float  # the value of what stands at the horizon
     arcs: Sequence[int]  # of the trellis
 
 
@@ -193,4 +194,4 @@ def _route(trellis: Trellis, value: float, arcs: list[int]) -> Route:
 
     way = layout.exits[graph.nodes[graph.tails[rows[-1]]].spot]
     assert way
-    return Route(value, list(visits()), way.ending, arcs)
+    return Route(value, list(visits()), way.ending, float(graph.amounts[MONEY][rows[-1], 0]), arcs)

@@ -1,0 +1,287 @@
+"""A network and its best sequences, as tables and pictures."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from simopt.network.course import CourseModel
+from simopt.network.graph import END, MONEY, VOLUME
+from simopt.network.layout import HORIZON
+from simopt.network.outline import MAI, PNW, REGENERATE, REPEAT, Outline, State
+from simopt.network.solve import Network, Route, Solution
+from simopt.policy.policy import Policy
+from simopt.stand.fields import Column
+from simopt.stand.model import PLANT
+from simopt.views.network_charts import graph_chart, sequence_chart, state_label
+from simopt.views.result import Part, Result, Table, Text
+
+_ARCS_SHOWN = 40
+_YEAR, _STATE = Column("year"), Column("state")
+
+
+def generated(network: Network) -> Result:
+    return Result(_counts(network), _summary(network), lambda: [graph_chart(network.outline)])
+
+
+def outline_report(network: Network) -> Result:
+    outline, counts = network.outline, network.counts
+    rows = [
+        {
+            "state": name,
+            "action": _doing(state),
+            "years": str(state.years),
+            "ages": str(state.ages),
+            "after": str(state.after),
+            "cost": state.cost or None,
+            "cost_per_volume": state.cost_per_volume or None,
+            "volume": state.volume,
+            "next": ", ".join([*state.next, *["(end)"] * state.ends]),
+            "nodes": counts.nodes[name],
+            "arcs": counts.arcs_from[name],
+        }
+        for name, state in outline.states.items()
+    ]
+    shown = [key for key in rows[0] if any(row[key] not in (None, "") for row in rows)]
+    table = Table("States", [Column(k) for k in shown], [[row[k] for k in shown] for row in rows])
+    parts = [*_summary(network), Text(f"Frame: {outline.frame} years."), table]
+    return Result(
+        {**_counts(network), "states": rows}, parts, lambda: [graph_chart(network.outline)]
+    )
+
+
+def graph_report(network: Network, solution: Solution | None) -> Result:
+    parts = [*_summary(network), Text("PLOT draws the graph, and PLOT graph.png saves it.")]
+    return Result(
+        _counts(network), parts, lambda: [graph_chart(network.outline, solution)], draw_at_once=True
+    )
+
+
+def solved(solutions: Sequence[Solution], ranked: bool) -> Result:
+    last = solutions[-1]
+    data = _solution_data(last, ranked)
+    if len(solutions) == 1 and not ranked:
+        parts: list[Part] = [_route_table(last), _verdict(last)]
+    else:
+        parts = [_comparison(solutions, ranked)]
+    if len(solutions) > 1:
+        data["runs"] = [_solution_data(each, ranked) for each in solutions]
+        parts.append(Text(f"ADOPT, REPORT and PLOT take the last rate, {_percent(last)}."))
+    parts += _cautions(solutions)
+    return Result(data, parts, lambda: [graph_chart(last.outline, last), sequence_chart(last)])
+
+
+def sequence_report(solution: Solution) -> Result:
+    parts = [_route_table(solution), _verdict(solution), *_cautions([solution])]
+    data = _solution_data(solution, False)
+    return Result(data, parts, lambda: [sequence_chart(solution)], draw_at_once=True)
+
+
+def arcs_report(solution: Solution) -> Result:
+    graph, model = solution.graph, solution.outline.model
+    spots = [graph.layout.spots[node.spot] for node in graph.nodes]
+    places = [(state_label(spot), spot.year) for spot in spots]
+    names = [VOLUME, MONEY, *(name for name in graph.amounts if name not in (VOLUME, MONEY))]
+    amounts = zip(*(graph.amounts[name][:, 0].tolist() for name in names), strict=True)
+    rows = [
+        (*places[tail], *places[head], *yields)
+        for tail, head, yields in zip(
+            graph.tails.tolist(), graph.heads.tolist(), amounts, strict=True
+        )
+        if head != END and (tail or any(yields))  # the way in from now is no arc of the outline
+    ]
+    keys = ["from_state", "from_year", "to_state", "to_year", *names]
+    title = f"The {len(rows):,} arcs that lie on a feasible sequence, split by the stand's state"
+    table = Table(title, [*map(Column, keys[:4]), *map(model.column, names)], rows, _ARCS_SHOWN)
+    data = {"rows": [dict(zip(keys, row, strict=True)) for row in rows]}
+    return Result(data, [table], lambda: [graph_chart(solution.outline, solution)])
+
+
+def matrix(solution: Solution, kind: str) -> Result:
+    """By year and state: the `returns` of the best sequences through them, or their `decisions`."""
+    rows = [
+        {
+            "year": spot.year,
+            "state": state_label(spot),
+            "objective": value,
+            "from_state": state_label(source),
+            "from_year": source.year,
+        }
+        for spot, value, source in solution.returns
+    ]
+    cells: dict[Any, dict[Any, Any]] = {}
+    for row in rows:
+        decision = f"{row['from_state']}@{row['from_year']:g}"
+        cell = row["objective"] if kind == "returns" else decision
+        cells.setdefault(row["year"], {})[row["state"]] = cell
+    order = {name: place for place, name in enumerate(solution.outline.states)}
+    states = sorted(
+        dict.fromkeys(str(row["state"]) for row in rows), key=lambda s: order.get(s, len(order))
+    )
+    objective = _objective_column(solution)
+    title = "Where each state is best entered from, as state@year"
+    if kind == "returns":
+        title = f"The best {objective.name} of a sequence through each state, {objective.unit}"
+    decimals = 3 if solution.terms.objective == MAI else 1
+    columns = [_YEAR, *(Column(state, "", decimals) for state in states)]
+    table = Table(title, columns, [[year, *map(row.get, states)] for year, row in cells.items()])
+    parts = [table, *_cautions([solution])]
+    return Result({"rows": rows}, parts, lambda: [graph_chart(solution.outline, solution)])
+
+
+def adopted(policy: Policy, solution: Solution) -> Result:
+    model, own = policy.model, not issubclass(policy.model, CourseModel)
+    settings = [(v, policy.variables[v.name]) for v in model.variables]
+    rows = [
+        (v.tag, v.name, s.value, "free" if s.free else "fixed", s.lower, s.upper)
+        for v, s in settings
+        if s.value != v.off
+    ]
+    columns = [Column(name) for name in ("", "variable", "value", "search", "lower", "upper")]
+    whose = f"those of {model.name}" if own else "the sequence's own ages and settings"
+    parts: list[Part] = [
+        Text(f"{policy.label} is now the current policy, at {_percent(solution)}.", strong=True),
+        Text(f"Its variables are {whose}. SIMULATE runs it, and OPTIMIZE refines it."),
+        *([Table("", columns, rows)] if rows else []),
+    ]
+    if solution.terms.prices:
+        parts.append(Text("Its objective leaves out the prices that were added for SOLVE."))
+    data = {
+        "label": policy.label,
+        "model": model.name,
+        "parameters": {str(p.number): policy.parameters[p.name] for p in model.parameters},
+        "variables": {str(v.number): s.value for v, s in settings},
+    }
+    return Result(data, parts)
+
+
+def _counts(network: Network) -> dict[str, Any]:
+    outline, counts = network.outline, network.counts
+    return {
+        "label": outline.label,
+        "model": outline.model.name,
+        "sequences": counts.sequences,
+        "arcs": counts.arcs,
+        "nodes": sum(counts.nodes.values()),
+    }
+
+
+def _summary(network: Network) -> list[Part]:
+    outline, counts = network.outline, network.counts
+    many = counts.sequences
+    sequences = f"{many:,}" if many < 10**24 else f"about {Decimal(many):.3e}"
+    size = (
+        f"{sequences} sequence{'s' * (many != 1)} and {counts.arcs:,} arc{'s' * (counts.arcs != 1)}"
+    )
+    each = " in one rotation" if outline.ending == REGENERATE else ""
+    title = f"{outline.label}: {outline.title}" if outline.title else outline.label
+    return [
+        Text(f"{title} ({outline.model.name})", strong=True),
+        Text(f"{size}{each}, on {len(outline.frame)} stages. {_ending(outline)}"),
+    ]
+
+
+def _ending(outline: Outline) -> str:
+    if outline.ending == REGENERATE:
+        return f"Stands are regenerated up to year {outline.frame.end:g}."
+    return "The cycle repeats for ever." if outline.ending == REPEAT else "Nothing follows."
+
+
+def _doing(state: State) -> str:
+    settings = (
+        f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in state.settings.items()
+    )
+    return " ".join([state.action, *settings]).strip() or state.title
+
+
+def _percent(solution: Solution) -> str:
+    return f"{solution.terms.rate * 100:.6g}%"
+
+
+def _objective_column(solution: Solution) -> Column:
+    model, name = solution.outline.model, solution.aim.total or solution.terms.objective
+    units = {PNW: "$/{area}", MAI: "{volume}/{area}/year"}
+    return Column(name, model.spell_unit(units.get(name) or model.column(name).unit), 3)
+
+
+def _route_data(route: Route) -> dict[str, Any]:
+    rows = [
+        {
+            "year": visit.spot.year,
+            "state": visit.state.name,
+            "age": visit.age,
+            "action": visit.state.action,
+            "volume": visit.volume,
+            "money": visit.money,
+        }
+        for visit in route.visits[1:]
+    ]
+    return {"objective": route.value, "sequence": rows, "ending": route.ending}
+
+
+def _solution_data(solution: Solution, ranked: bool) -> dict[str, Any]:
+    data = _route_data(solution.routes[0])
+    data |= {"exact": solution.graph.exact, "rate": solution.terms.rate, "lag": solution.terms.lag}
+    return data | ({"best": [_route_data(route) for route in solution.routes]} if ranked else {})
+
+
+def _route_table(solution: Solution) -> Table:
+    route, model = solution.routes[0], solution.outline.model
+    rows: list[tuple[Any, ...]] = [
+        (
+            visit.spot.year,
+            0 if visit.spot.opens or visit.state.action == PLANT else visit.age,
+            state_label(visit.spot),
+            _doing(visit.state),
+            visit.volume or None,
+            visit.money or None,
+        )
+        for visit in route.visits[1:]
+    ]
+    done = solution.actions(route)
+    rows += [
+        (year, age, "", f"{action} (routine)", volume or None, money or None)
+        for _, year, age, action, state, volume, money in zip(
+            *(c.tolist() for c in done), strict=True
+        )
+        if not state
+    ]
+    rows.sort(key=lambda row: (row[0], bool(row[2])))
+    if route.ending == HORIZON:
+        rows.append((solution.outline.frame.end, None, "", HORIZON, None, route.closing or None))
+    columns = [_YEAR, model.column("age"), _STATE, Column("action")]
+    columns += [model.column(VOLUME), model.column(MONEY)]
+    return Table(f"The best sequence of {solution.outline.label}", columns, rows)
+
+
+def _verdict(solution: Solution) -> Text:
+    terms, column = solution.terms, _objective_column(solution)
+    text = f"Objective: {column.name} = {solution.routes[0].value:,.3f} {column.unit}".rstrip()
+    text += f" at {_percent(solution)}" if terms.objective == PNW else ""
+    text += f", with a lag of {terms.lag:g} years" if terms.lag else ""
+    return Text(text + (", added prices included" if terms.prices else ""), strong=True)
+
+
+def _comparison(solutions: Sequence[Solution], ranked: bool) -> Table:
+    rows = [
+        (_percent(solution), rank, route.value, _in_short(route))
+        for solution in solutions
+        for rank, route in enumerate(solution.routes, 1)
+    ]
+    columns = [Column("rate"), Column("rank"), _objective_column(solutions[0])]
+    columns.append(Column("sequence", "state@year"))
+    shown = [0, 1, 2, 3] if ranked else [0, 2, 3]
+    title = f"The best sequences of {solutions[0].outline.label}"
+    return Table(title, [columns[n] for n in shown], [[row[n] for n in shown] for row in rows])
+
+
+def _in_short(route: Route) -> str:
+    return " ".join(f"{v.state.name}@{v.spot.year:g}" for v in route.visits[1:]) or "no action"
+
+
+def _cautions(solutions: Sequence[Solution]) -> list[Part]:
+    last, notes = solutions[-1], []
+    if not all(each.graph.exact for each in solutions):
+        notes.append(f"Not exact: keep={last.terms.keep} left stands out, and may miss the best.")
+    if last.outline.model.noisy:
+        notes.append(f"The model is random: this is the best for the draws of seed {last.seed}.")
+    return [Text(note) for note in notes]
