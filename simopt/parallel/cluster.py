@@ -17,7 +17,7 @@ def connect(address: str) -> Iterator[Any]:
     """A Dask client with at least one worker. The cluster's failures become `WorkersFailed`."""
     try:
         from distributed import Client, KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
     except ImportError:
         hint = "Install SIMOPT with its [cluster] extra, or use --workers N on this machine."
         raise WorkersFailed("--scheduler needs the package distributed", hint=hint) from None

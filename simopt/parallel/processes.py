@@ -53,11 +53,20 @@ class Processes:
             yield from map(function, items)
             return
         ask, lots = partial(self._ask, pack(function)), chunks(items, self.count)
-        while len(self._started) < min(self.count, len(lots)):
-            self._started.append(_start())
-            self._idle.put(self._started[-1])
+        self._muster(len(lots))
         for reply in self._threads.map(ask, lots):
             yield from results_of(reply)
+
+    def call(self, function: Callable[[Any], Any], item: Any) -> Any:
+        """One call, always in a worker. With a single worker, what it keeps is there next time."""
+        self._muster(1)
+        (result,) = results_of(self._ask(pack(function), pack([item])))
+        return result
+
+    def _muster(self, wanted: int) -> None:
+        while len(self._started) < min(self.count, wanted):
+            self._started.append(_start())
+            self._idle.put(self._started[-1])
 
     def _ask(self, function: bytes, chunk: bytes) -> bytes:
         process = self._idle.get()
@@ -93,7 +102,7 @@ def _start() -> Process:
 def _serve() -> None:
     """Answer requests until the parent closes the pipe."""
     # The pipes are moved aside, so that a model that prints or reads cannot garble them.
-    with open(os.dup(0), "rb") as requests, open(os.dup(1), "wb") as replies:
+    with os.fdopen(os.dup(0), "rb") as requests, os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         while True:

@@ -1,7 +1,7 @@
 """A policy as a function of some of its fields: the bridge to `simopt.search`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from simopt.errors import Refused, SimoptError
 from simopt.numerals import spell
 from simopt.policy.policy import Policy
 from simopt.search.feasible import Infeasible
-from simopt.search.problem import Axis, Found, Point, inside
+from simopt.search.problem import Axis, Found, Point, inside, moved
 from simopt.stand import simulator
 from simopt.stand.fields import Parameter, Value, Variable
 from simopt.stand.model import Model
@@ -108,6 +108,20 @@ class PolicyProblem(PolicyFunction):
             if not np.isfinite(axis.span):
                 hint = f"Give it some with SET {field.tag} lower=... upper=..."
                 raise SimoptError(f"a global search needs finite bounds on {field}", hint=hint)
+
+    def switches(self) -> list[Variable]:
+        """The free variables that could be switched off, were that not outside their bounds."""
+        pairs = zip(self.policy.free, self.axes, strict=True)
+        return [v for v, axis in pairs if v.off is not None and axis.off is None and not self.noisy]
+
+    def better_off(self, found: Found) -> dict[Variable, float]:
+        """The objective with each of those off, where that is better. It takes a run for each."""
+        gains = {}
+        for variable in self.switches():
+            point = moved(found.point, self.fields.index(variable), variable.off or 0)
+            with suppress(SimoptError):
+                gains[variable] = self.run(point, 0)
+        return {variable: value for variable, value in gains.items() if value > found.estimate.mean}
 
     def path(self, found: Found) -> SearchPath:
         points = dict.fromkeys([self.start, *(step.point for step in found.trace), found.point])

@@ -22,9 +22,9 @@ from simopt.search.sweep import Measurement, mean_of, measure
 from simopt.search.trials import Runner
 from simopt.stand.fields import Parameter, Variable
 
-# A jump in which no cut changes its kind is marked only if it is this share of the sweep's whole
-# rise and fall. Lesser ones are the model's rounding.
-PLAIN_JUMP = 0.2
+# Among so many jumps, one in which no cut changes its kind is taken for the model's rounding,
+# unless it makes up a large share of the sweep's whole rise and fall.
+STAIRCASE, LARGE_STEP = 4, 0.25
 
 
 class Span(NamedTuple):
@@ -87,11 +87,13 @@ def _jumps(
 
     x, y = [row.value for row in rows], [mean_of(row.measurement) for row in rows]
     whole = function.fields[0].whole
-    for jump in find_jumps(values_at, x, y, whole):
-        before, after = (function.policy_at((place,)) for place in jump.x)
-        cause = cause_between(before, after, function.seed, reps if function.noisy else 1)
-        large = abs(jump.height) >= PLAIN_JUMP * (np.nanmax(y) - np.nanmin(y))
-        if cause.in_kind or (large and not whole):
+    jumps = find_jumps(values_at, x, y, whole)
+    sides = [[function.policy_at((place,)) for place in jump.x] for jump in jumps]
+    causes = [cause_between(before, after, function.seed, reps) for before, after in sides]
+    large = LARGE_STEP * (np.nanmax(y) - np.nanmin(y))
+    for jump, cause in zip(jumps, causes, strict=True):
+        shows = jump.height * np.sign(y[jump.interval + 1] - y[jump.interval]) >= large
+        if cause.in_kind or (not whole and (shows or len(jumps) < STAIRCASE)):
             yield jump, cause.text
 
 

@@ -65,6 +65,15 @@ class Box:
                 if value is not None:
                     yield inside(self.axes, moved(centre, i, value))
 
+    def shake(self, centre: Point, count: int) -> list[Point]:
+        """Points round `centre`, some close by and some well away, each with a few axes moved."""
+        shape = (count, len(self.axes))
+        reach = self.span * 10 ** self.rng.uniform(-2, -0.6, (count, 1))
+        moves = np.maximum(reach, 0.6 * self.whole) * self.rng.standard_normal(shape)
+        chosen = (self.rng.random(shape) < max(0.5, 2 / len(self.axes))) & (centre != self.off)
+        places = (centre + moves * chosen).tolist()
+        return [self.towards(inside(self.axes, place), centre) for place in places]
+
     def distances(self, points: Sequence[Point], others: Sequence[Point]) -> np.ndarray:
         """Root mean square, as a share of each axis's span. Off is a whole span from on."""
         one, other = (np.array(each, dtype=float) for each in (points, others))

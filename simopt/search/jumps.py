@@ -60,7 +60,8 @@ def find_jumps(
 def _oddity(rises: np.ndarray) -> np.ndarray:
     """How far each rise is from that of the neighbour that it is least like."""
     padded = np.pad(rises, 1, constant_values=np.nan)
-    return np.nan_to_num(np.fmax(abs(rises - padded[:-2]), abs(rises - padded[2:])))
+    unlike: np.ndarray = np.fmax(abs(rises - padded[:-2]), abs(rises - padded[2:]))
+    return np.nan_to_num(unlike)
 
 
 def _parts(jump: Jump, whole: bool) -> list[float]:
@@ -76,8 +77,9 @@ def _zoom(jump: Jump, x: list[float], y: list[float], least: float) -> Jump | No
     rises = np.diff(y)
     if np.isnan(rises).any():
         return None
-    excess = abs(rises - (np.median(rises) if len(rises) > 2 else 0))
-    part = int(excess.argmax())
-    if excess[part] <= least / 2:
+    excess = rises - (np.median(rises) if len(rises) > 2 else 0)
+    # Among steps of like size, take one that goes the way of the whole: it explains what is seen.
+    part = int((abs(excess) * np.where(excess * jump.height > 0, 1, 0.25)).argmax())
+    if abs(excess[part]) <= least / 2:
         return None
     return Jump(jump.interval, list(pairwise(x))[part], list(pairwise(y))[part])

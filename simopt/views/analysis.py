@@ -31,6 +31,7 @@ from simopt.views.stand import (
 )
 
 ROWS_SHOWN = 200
+CAUSES_SHOWN = 4
 DOTS = 60  # a line of more points than this is drawn plain
 ONE_RUN = "Each value is one random run, on the same stream. reps=10 gives the mean of 10."
 
@@ -48,7 +49,12 @@ def range_result(sweep: Sweep) -> Result:
         for jump, cause in sweep.jumps
     ]
     parts: list[Part] = [_sweep_table(sweep, [], notes)]
-    parts += [Text(_jump_text(sweep, jump, cause)) for jump, cause in sweep.jumps]
+    largest = sorted(sweep.jumps, key=lambda pair: -abs(pair[0].height))[:CAUSES_SHOWN]
+    parts += [Text(_jump_text(sweep, *pair)) for pair in sorted(largest)]
+    if len(jumps) > len(largest):
+        parts.append(
+            Text(f"Those are the {len(largest)} largest; a narrower range explains the rest.")
+        )
     if sweep.policy.model.noisy and all(math.isnan(_error(row)) for row in sweep.rows):
         parts.append(Text(ONE_RUN))
     return _sweep_result(sweep, parts, lambda: [_sweep_chart(sweep, "all else held")], jumps=jumps)

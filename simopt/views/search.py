@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from simopt.errors import shorten
 from simopt.policy.problem import PolicyProblem
 from simopt.search.problem import Found, Point, Step
-from simopt.stand.fields import Column
+from simopt.stand.fields import Column, Variable
 from simopt.views.chart import Chart, Line, Points
 from simopt.views.result import Part, Result, Table, Text
 from simopt.views.stand import (
@@ -43,17 +43,20 @@ def step_lines(problem: PolicyProblem, step: Step) -> Iterator[str]:
 def simplex_result(problem: PolicyProblem, found: Found, tolerance: float) -> Result:
     why = {
         "tolerance": f"Converged to within the tolerance, {tolerance:g},",
-        "limit": "Stopped at the iteration limit,",
+        "limit": "Stopped at the iteration limit",
         "interrupted": "Interrupted",
     }[found.stopped]
     effort = f"{counted(found.iterations, 'iteration')} and {counted(found.evaluations, 'run')}"
-    return _result(problem, found, [Text(f"{why} after {effort}.")])
+    barred = [f"Constraints ruled out {counted(found.barred, 'trial point')}."]
+    return _result(problem, found, [Text(f"{why} after {effort}.")], barred * bool(found.barred))
 
 
-def global_result(problem: PolicyProblem, found: Found) -> Result:
+def global_result(
+    problem: PolicyProblem, found: Found, better_off: Mapping[Variable, float]
+) -> Result:
     why = {
         "tolerance": "Found nothing more to try",
-        "limit": "Used up the budget",
+        "limit": "Finished",
         "interrupted": "Interrupted",
     }[found.stopped]
     parts: list[Part] = [Text(f"{why} after {counted(found.evaluations, 'run')}.")]
@@ -62,7 +65,11 @@ def global_result(problem: PolicyProblem, found: Found) -> Result:
         title = "Local optima met" + (", on the search's own runs" if problem.noisy else "")
         parts.append(Table(title, _columns(problem), rows, most_shown=OPTIMA_SHOWN))
     optima = [_row(problem, optimum.point, optimum.value) for optimum in found.optima]
-    return _result(problem, found, parts, optima=optima)
+    notes = [
+        f"SET {v.tag} {v.off:g}, outside its bounds, turns it off and gives {figure(value)}."
+        for v, value in better_off.items()
+    ]
+    return _result(problem, found, parts, notes, optima=optima)
 
 
 def failure_notes(failures: Mapping[str, int]) -> list[Part]:
@@ -78,7 +85,9 @@ def failure_notes(failures: Mapping[str, int]) -> list[Part]:
     return [Text(line) for line in lines]
 
 
-def _result(problem: PolicyProblem, found: Found, parts: list[Part], **more: object) -> Result:
+def _result(
+    problem: PolicyProblem, found: Found, parts: list[Part], notes: list[str], **more: object
+) -> Result:
     policy, estimate = problem.policy, found.estimate
     data = {
         **_row(problem, found.point, estimate.mean),
@@ -100,19 +109,17 @@ def _result(problem: PolicyProblem, found: Found, parts: list[Part], **more: obj
     rows = [[s.iteration, s.evaluations, s.value, *_cells(problem, s.point)] for s in found.trace]
     parts = [Table("Trace", columns, rows, most_shown=0), *parts, _changes(problem, found.point)]
     parts += failure_notes(found.failures)
-    parts += [Text(note) for note in _notes(problem, found)]
+    parts += [Text(note) for note in (*notes, *_noise_notes(problem, found))]
     parts.append(objective_text(policy, estimate))
     interrupted = found.stopped == "interrupted"
     return Result(data, parts, lambda: [_chart(problem, found)], interrupted=interrupted)
 
 
-def _notes(problem: PolicyProblem, found: Found) -> Iterator[str]:
-    if found.barred:
-        yield f"Constraints ruled out {counted(found.barred, 'trial point')}."
+def _noise_notes(problem: PolicyProblem, found: Found) -> Iterator[str]:
     if found.biased:
-        yield "This value is from the runs that chose it, and so too high: SIMULATE 30 is fair."
+        yield "The runs that chose this policy flatter it; SIMULATE 30 gives a fair value."
     elif problem.noisy:
-        yield "The search's own values are too high. The one below is from fresh random streams."
+        yield "The search's own values flatter it; this one is from fresh random streams."
 
 
 def _changes(problem: PolicyProblem, best: Point) -> Table:

@@ -14,7 +14,7 @@ def jumps_of(formula, x=X):
     return find_jumps(lambda places: [formula(p) for p in places], x, [formula(p) for p in x])
 
 
-@settings(max_examples=50, deadline=None, derandomize=True)
+@settings(max_examples=50)
 @given(st.floats(0.01, 9.99), st.floats(-3, 3), st.sampled_from([-5, -1, 1, 5]))
 def test_places_a_jump_on_any_slope(place, slope, height):
     (jump,) = jumps_of(lambda x: slope * x + math.sin(x / 3) + height * (x > place))

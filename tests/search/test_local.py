@@ -58,7 +58,7 @@ def test_leaves_a_bound_that_flattened_it():
     assert search(problem, (0.0,), tolerance=1e-6).point == pytest.approx((1,), abs=0.05)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(2, 4))
 def test_finds_the_top_of_a_bowl_cut_by_bounds(seed, size):
     rng = np.random.default_rng(seed)

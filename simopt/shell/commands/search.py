@@ -1,7 +1,8 @@
 """SIMULATE and OPTIMIZE."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from simopt import limits
 from simopt.errors import SimoptError, unknown, warn
@@ -86,9 +87,15 @@ def _global(shell: Shell, words: Words, problem: PolicyProblem) -> tuple[Found, 
     if given is not None:
         budget = parse_whole(given, "evaluations", 1, limits.SIMULATIONS)
     reps = read_reps(words.get(2))
+    spare = len(problem.switches()) if budget > 10 * len(problem.axes) else 0
     with running(shell, "Searching", budget) as runner:
-        found = global_search(problem, problem.start, budget, shell.options.seed, runner, reps)
-    return found, search_views.global_result(problem, found)
+        found = global_search(problem, problem.start, budget - spare, problem.seed, runner, reps)
+    better_off = {}
+    if spare and found.stopped != "interrupted":
+        with suppress(KeyboardInterrupt):
+            better_off = problem.better_off(found)
+            found = replace(found, evaluations=found.evaluations + spare)
+    return found, search_views.global_result(problem, found, better_off)
 
 
 @contextmanager

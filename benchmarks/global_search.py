@@ -1,0 +1,174 @@
+"""OPTIMIZE GLOBAL beside scipy's optimisers, at equal budgets of model runs.
+
+    python benchmarks/global_search.py [--seeds 10] [--workers 2] [--targets]
+
+A search succeeds if it ends within 0.5% of the best value known for its problem. Every method
+starts from the same policy where it can take a start, and has the same terms: a point met before,
+or one that breaks a constraint, costs no run. A peer that stops early is started again until its
+budget is spent. In a noisy model a peer sees the mean of a few runs on common random numbers, and
+every method's answer is judged on the same fresh streams.
+
+--targets runs the default budget on three of the thesis's policies instead.
+"""
+
+import argparse
+import statistics
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from itertools import count, product
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize
+from search_problems import HELD_OUT, TUNING
+
+from simopt.policy.problem import PolicyProblem
+from simopt.search.global_search import default_budget, global_search
+from simopt.search.problem import inside
+from simopt.search.sweep import mean_of, measure
+from simopt.search.trials import FAILED, OutOfBudget, Runner, Trials
+
+RUNS_A_VARIABLE = 250
+PEER_REPS = 3
+JUDGING_SEED, JUDGING_RUNS = 987_654, 100
+CALLS_A_RUN = 10  # free calls are limited too, or a peer that repeats itself would never end
+WITHIN = 0.005
+BEST_KNOWN = {}
+TARGETS = {"PP#1": 37.4, "KK#1": 1105, "DF#1 worth": 30}
+
+
+def nelder_mead(cost, axes, start, rng, attempt):
+    """From the policy with its own steps, as OPTIMIZE goes; after that, from random points."""
+    lower, upper = np.array(bounds(axes)).T
+    start = rng.uniform(lower, upper) if attempt else start
+    steps = 0.15 * (upper - lower) if attempt else np.array([axis.step for axis in axes])
+    simplex = [start, *(start + np.diag(np.where(start + steps > upper, -steps, steps)))]
+    options = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.001}
+    optimize.minimize(cost, start, method="Nelder-Mead", bounds=bounds(axes), options=options)
+
+
+def direct(cost, axes, start, rng, attempt):
+    if attempt > 1:
+        raise OutOfBudget  # it has no randomness, so a third try would repeat one of these
+    limits = {"maxfun": 50_000, "maxiter": 10_000, "vol_tol": 0, "len_tol": 1e-7}
+    optimize.direct(cost, bounds(axes), locally_biased=not attempt, **limits)
+
+
+def dual_annealing(cost, axes, start, rng, attempt):
+    optimize.dual_annealing(cost, bounds(axes), x0=None if attempt else start, rng=rng)
+
+
+def differential_evolution(cost, axes, start, rng, attempt):
+    """The default of 15 members a variable would leave it few generations at these budgets."""
+    optimize.differential_evolution(
+        cost,
+        [(axis.lower, axis.upper) for axis in axes],
+        x0=None if attempt else start,
+        integrality=[axis.whole for axis in axes],
+        popsize=8,
+        tol=1e-4,
+        polish=False,
+        rng=rng,
+    )
+
+
+PEERS = {
+    "Nelder-Mead": nelder_mead,
+    "DIRECT": direct,
+    "annealing": dual_annealing,
+    "evolution": differential_evolution,
+}
+METHODS = ("SIMOPT", *PEERS)
+
+
+def bounds(axes):
+    """Widened for whole numbers, so that rounding gives the end values their full share."""
+    return [(a.lower - 0.499 * a.whole, a.upper + 0.499 * a.whole) for a in axes]
+
+
+def peer_search(peer, problem, budget, seed):
+    trials = Trials(problem, Runner(), PEER_REPS)
+    trials.budget = budget
+    trials.run([problem.start])
+    # Worse than the start by a clear margin, yet finite, which DIRECT and annealing need.
+    penalty = -trials.value(problem.start) + 2 * abs(trials.value(problem.start)) + 100
+    calls = count()
+
+    def cost(place):
+        if next(calls) > CALLS_A_RUN * budget:
+            raise OutOfBudget
+        point = inside(problem.axes, place.tolist())
+        trials.run([point])
+        value = trials.value(point)
+        return penalty + problem.shortfall(point) if value == FAILED else -value
+
+    rng = np.random.default_rng(seed)
+    with suppress(OutOfBudget):
+        for attempt in count():
+            peer(cost, problem.axes, np.array(problem.start), rng, attempt)
+    return trials.best()
+
+
+def attempt(case, method, seed, budget=None):
+    """The value of the policy that one search ends with."""
+    with tempfile.TemporaryDirectory() as folder:
+        policy = case.policy(Path(folder))
+        problem = PolicyProblem(policy, seed)
+        budget = budget or RUNS_A_VARIABLE * len(problem.axes)
+        if method == "SIMOPT":
+            point = global_search(problem, problem.start, budget, seed, Runner()).point
+        else:
+            point = peer_search(PEERS[method], problem, budget, seed)
+        judge = PolicyProblem(policy, JUDGING_SEED)
+        return mean_of(measure(judge, [point], JUDGING_RUNS, Runner())[0])
+
+
+def compare(pool, seeds):
+    print(f"Share of {seeds} searches within {WITHIN:.1%} of the best known value\n")
+    print(f"{'':16}{'best':>10}" + "".join(f"{method:>12}" for method in METHODS))
+    halves = {"tuning half": TUNING, "held-out half": HELD_OUT}
+    every = []
+    for half, cases in halves.items():
+        shares = []
+        for case in cases:
+            jobs = [(case, *job) for job in product(METHODS, range(1, seeds + 1))]
+            values = np.reshape(list(pool.map(attempt, *zip(*jobs, strict=True))), (-1, seeds))
+            best = max(BEST_KNOWN[case.name], values.max())
+            shares.append((values >= best - WITHIN * abs(best)).mean(axis=1))
+            show_row(f"{case.name:16}{best:10.3f}", shares[-1])
+        show_row(half.upper(), np.mean(shares, axis=0))
+        every += shares
+    show_row("ALL", np.mean(every, axis=0))
+
+
+def show_row(title, shares):
+    print(f"{title:26}" + "".join(f"{share:12.0%}" for share in shares), flush=True)
+
+
+def meet_targets(pool, seeds):
+    print(f"{'':12}{'target':>8}{'met':>10}{'worst':>10}{'median':>10}")
+    for case in (case for case in TUNING if case.name in TARGETS):
+        budget = default_budget(len(case.free.split()), case.model == "goulding")
+        jobs = [(case, "SIMOPT", seed, budget) for seed in range(1, seeds + 1)]
+        values = list(pool.map(attempt, *zip(*jobs, strict=True)))
+        met = f"{sum(value >= TARGETS[case.name] for value in values)} of {seeds}"
+        spread = f"{min(values):10.3f}{statistics.median(values):10.3f}"
+        print(f"{case.name:12}{TARGETS[case.name]:8}{met:>10}{spread}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seeds", type=int)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--targets", action="store_true")
+    arguments = parser.parse_args()
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        if arguments.targets:
+            meet_targets(pool, arguments.seeds or 20)
+        else:
+            compare(pool, arguments.seeds or 10)
+
+
+if __name__ == "__main__":
+    main()
