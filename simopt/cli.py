@@ -25,13 +25,17 @@ from simopt.shell.words import Quoted, as_path, join_words
 from simopt.views.result import Result
 
 USAGE = """simopt [options] [UNIT=FILE ...] [SCRIPT | -c COMMANDS]
-       simopt replay [NAME|FILE] [--step] [--check] [--html FILE]
+       simopt replay [NAME|FILE] [--step] [--check] [--html FILE] [--record FILE]
        simopt decompose FOREST [options]
        simopt init FOLDER"""
 DESCRIPTION = """Stand and forest planning. With no arguments, a conversation at the ? prompt, or a
 batch if standard input is not a terminal. New here? Try: simopt replay tour"""
 WRONG_USAGE = 2
-_MODES = {"replay": ("step", "check", "html"), "decompose": tuple(DECOMPOSE_OPTIONS), "init": ()}
+_MODES = {
+    "replay": ("step", "check", "html", "record"),
+    "decompose": tuple(DECOMPOSE_OPTIONS),
+    "init": (),
+}
 _MOST_WORKERS = 256
 _ASCII = {"─": "-", "−": "-", "–": "-", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "→": "->"}
 
@@ -55,6 +59,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--step", action="store_true", help="wait for a key before each command")
     add("--check", action="store_true", help="fail if the numbers differ from the recording")
     add("--html", metavar="FILE", help="write the lesson as a handout, with its figures")
+    add("--record", metavar="FILE", help="write the transcript again, with today's output")
     add = parser.add_argument_group("decompose").add_argument
     for name, meaning in DECOMPOSE_OPTIONS.items():
         add(f"--{name}", dest=name, metavar="X", help=meaning.replace("%", "%%"))
@@ -139,12 +144,14 @@ def _set_up(shell: Shell, args: argparse.Namespace) -> None:
 
 def _run(conversation: Conversation, args: argparse.Namespace) -> int:
     if args.mode == "replay":
-        from simopt.shell.replay import replay
+        from simopt.shell.replay import Manner, replay
 
         if args.target is None:
             return exit_status(conversation.run(["LIST", "lessons"]))
-        handout = None if args.html is None else as_path(args.html)
-        return replay(conversation, args.target, args.step, args.check, handout, args.seed)
+        html, record = (None if f is None else as_path(f) for f in (args.html, args.record))
+        return replay(
+            conversation, args.target, Manner(args.step, args.check, html, record, args.seed)
+        )
     if args.mode:
         given = {name: getattr(args, name) for name in _MODES[args.mode]}
         options = [f"{name}={value}" for name, value in given.items() if value is not None]

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from simopt.errors import SimoptError, located
+from simopt.formats.sequence import read_sequence, sequence_data
 from simopt.formats.yaml_tree import Node
 from simopt.policy.constraint import parse_constraint
 from simopt.policy.policy import Policy, accept_parameter
@@ -24,6 +25,8 @@ def parse_policy(node: Node, registry: Registry, folder: Path) -> Policy:
     fields = node.fields(_KEYS)
     given = fields["parameters"].entries() if "parameters" in fields else {}
     model = _model(node, fields, given, registry)
+    if "sequence" in fields:
+        model = read_sequence(fields["sequence"], model, registry, folder)
     parameters = {}
     own = {key: entry for key, entry in given.items() if key.casefold() not in _MODEL_KEYS}
     for field, entry in _by_field(model, own, Parameter):
@@ -57,11 +60,7 @@ def _model(
             raise mention.error(f"this names the model {named.name}, but `model:` is {model.name}")
         model = named
     assert model is not None
-    if "sequence" not in fields:
-        return model
-    from simopt.formats.sequence import read_sequence
-
-    return read_sequence(fields["sequence"], model)
+    return model
 
 
 def _by_field(
@@ -99,9 +98,7 @@ def policy_data(policy: Policy, folder: Path | None) -> dict[str, Any]:
     """
     data: dict[str, Any] = {"title": policy.title} if policy.title else {}
     data["model"] = policy.model.name
-    from simopt.formats.sequence import sequence_data
-
-    if sequence := sequence_data(policy.model):
+    if sequence := sequence_data(policy.model, folder):
         data["sequence"] = sequence
     data["parameters"] = {
         each.name: _plain(policy.parameters[each.name], folder if each.file else None)

@@ -70,10 +70,13 @@ class Policy:
     def with_value(self, field: Parameter | Variable, given: Value) -> Self:
         if isinstance(field, Variable):
             return self.with_setting(field, value=given)
-        value = accept_parameter(field, given)
-        policy = replace(self, parameters={**self.parameters, field.name: value})
-        policy.bound_model()
-        return policy
+        parameters = {**self.parameters, field.name: accept_parameter(field, given)}
+        old, new = (Policy.new("", self.model, each) for each in (self.parameters, parameters))
+        variables = {
+            name: _following(setting, old.variables[name], new.variables[name])
+            for name, setting in self.variables.items()
+        }
+        return replace(self, parameters=parameters, variables=variables)
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         """The policy with these variables' values, such as a search found."""
@@ -125,6 +128,14 @@ def accept_parameter(parameter: Parameter, given: Value, folder: Path = Path()) 
         except (OSError, RuntimeError, ValueError):
             raise SimoptError(f"{parameter} must be a file's path, not '{value}'") from None
     return value
+
+
+def _following(setting: Setting, old: Setting, new: Setting) -> Setting:
+    """Bounds that were left at the model's defaults move with them, as with a table's ages."""
+    if (setting.lower, setting.upper) != (old.lower, old.upper):
+        return setting
+    step = new.step if setting.step == old.step else setting.step
+    return replace(setting, lower=new.lower, upper=new.upper, step=step)
 
 
 def _accept_setting(variable: Variable, key: str, given: Value) -> float:

@@ -11,9 +11,16 @@ from pathlib import Path
 
 from simopt.errors import Place, SimoptError, located
 from simopt.formats.saving import make_folder, save
-from simopt.formats.transcript import Attachment, Exchange, Narration, Transcript, read_transcript
+from simopt.formats.transcript import (
+    Attachment,
+    Exchange,
+    Narration,
+    Transcript,
+    read_transcript,
+    transcript_text,
+)
 from simopt.shell.batch import FAILED, INTERRUPTED
-from simopt.shell.checking import difference
+from simopt.shell.checking import GAP, difference
 from simopt.shell.conversation import Conversation
 from simopt.shell.journal import Turn
 from simopt.shell.lessons import borrow, find_transcript
@@ -22,42 +29,54 @@ from simopt.shell.words import as_path
 from simopt.views.html import Heading, Item, Listing, page
 from simopt.views.result import Result, Text
 
-NEXT, PROMPT, QUIT = "next", "prompt", "quit"
+NEXT, PROMPT, QUIT, INTERRUPT = "next", "prompt", "quit", "interrupt"
 
 
-def replay(
-    conversation: Conversation,
-    name: str,
-    step: bool = False,
-    check: bool = False,
-    handout: Path | None = None,
-    seed: int | None = None,
-) -> int:
+@dataclass(frozen=True)
+class Manner:
+    """How to play a transcript: the options of `simopt replay`."""
+
+    step: bool = False
+    check: bool = False
+    handout: Path | None = None
+    recording: Path | None = None
+    seed: int | None = None  # in place of the transcript's own
+
+
+def replay(conversation: Conversation, name: str, manner: Manner) -> int:
     """Play a lesson or a transcript file, and return the exit status."""
     shell, path = conversation.shell, find_transcript(name)
-    transcript = read_transcript(path)
-    if seed is None and transcript.seed is not None:
-        shell.options = replace(shell.options, seed=transcript.seed)
-    screen = shell.screen
+    transcript, screen = read_transcript(path), shell.screen
+    if manner.seed is not None:
+        transcript = replace(transcript, seed=manner.seed)
     assert isinstance(screen, TextScreen)
-    step = step and sys.stdin.isatty() and sys.stdout.isatty()
-    quiet = (check or handout) and not step and not isinstance(screen, JsonScreen)
     screen.pictures, conversation.echo = True, False
-    player = _Player(conversation, transcript, path, step, check)
+    step = manner.step and sys.stdin.isatty() and sys.stdout.isatty()
+    watched = step or isinstance(screen, JsonScreen)
+    quiet = (manner.check or manner.handout or manner.recording) and not watched
+    player = _Player(conversation, transcript, path, step)
     with _scratch_folder(player), shell.showing(Screen() if quiet else screen):
-        choice = player.play()
-    for problem in player.differences:
-        screen.complain("error", problem)
-    if handout and not player.status:
-        save(handout, page(transcript.title or path.stem, player.items))
-        screen.say(f"Wrote {handout}.")
-    if check and not player.status and choice == NEXT:
-        screen.say(f"{name}: all {player.commands} commands agree with the recording.")
-    if choice == PROMPT:
+        player.play()
+    if player.choice == PROMPT:
         from simopt.shell.terminal import converse
 
         return converse(conversation, welcome=False)
-    return player.status
+    if player.choice != NEXT:
+        return INTERRUPTED if player.choice == INTERRUPT else 0
+    if manner.check:
+        for problem in player.differences:
+            screen.complain("error", problem)
+        if player.differences:
+            return FAILED
+        screen.say(f"{name}: every command agrees with the recording.")
+    if manner.handout:
+        save(manner.handout, page(transcript.title or path.stem, player.items))
+        screen.say(f"Wrote {manner.handout}.")
+    if manner.recording:
+        entries = [player.fresh.get(id(entry), entry) for entry in transcript.entries]
+        save(manner.recording, transcript_text(replace(transcript, entries=entries)))
+        screen.say(f"Wrote {manner.recording}.")
+    return 0
 
 
 @dataclass
@@ -66,21 +85,21 @@ class _Player:
     transcript: Transcript
     path: Path
     step: bool
-    check: bool
-    status: int = 0
-    commands: int = 0
     choice: str = NEXT
     home: Path = field(init=False)
     items: list[Item] = field(default_factory=list)  # for the handout
     differences: list[str] = field(default_factory=list)
+    fresh: dict[int, Exchange] = field(default_factory=dict)  # by the id of the one recorded
     borrowed: set[Path] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.home = self.path.resolve().parent
 
-    def play(self) -> str:
+    def play(self) -> None:
         """Play to the end, to a failure, or until the student chooses otherwise."""
         shell = self.conversation.shell
+        if self.transcript.seed is not None:
+            shell.options = replace(shell.options, seed=self.transcript.seed)
         shell.units = {
             unit: as_path(name) for unit, name in self.transcript.units.items()
         } | shell.units
@@ -93,10 +112,9 @@ class _Player:
             elif isinstance(entry, Attachment):
                 self.attach(entry)
             elif not shell.finished and not self.run(entry):
-                return self.choice
-        if self.step:
-            self.choice = _ask("finish")
-        return self.choice
+                return
+        if self.step and _ask("finish") == PROMPT:
+            self.choice = PROMPT
 
     def tell(self, text: Text) -> None:
         screen = self.conversation.shell.screen
@@ -146,20 +164,20 @@ class _Player:
             if result.error or result.interrupted:
                 break
         screen.say("")
-        self.commands += 1
-        problem = difference(exchange.lines, output) if self.check else ""
-        if self.check and exchange.errors and result.ok:
-            problem = "it succeeds, and was recorded as failing"
         if result.interrupted:
-            self.status = INTERRUPTED
-        elif result.error and not exchange.errors:
-            raise SimoptError(
-                f"the replay stops, as {exchange.command} failed: {result.error}", place
-            )
-        elif problem:
-            self.status = FAILED
+            self.choice = INTERRUPT
+            return False
+        if result.error and not exchange.errors:
+            message = f"the replay stops, as {exchange.command} failed: {result.error}"
+            raise SimoptError(message, place)
+        problem = difference(exchange.lines, output)
+        if exchange.errors and result.ok:
+            problem = "it succeeds, and was recorded as failing"
+        if problem:
             self.differences.append(f"{place}: {exchange.command} differs: {problem}")
-        return not result.interrupted
+        if problem or GAP not in exchange.lines:  # a teacher's trimming stays while it holds
+            self.fresh[id(exchange)] = Exchange(exchange.command, output, result.error.splitlines())
+        return True
 
 
 def _handout_items(said: list[str], result: Result) -> list[Item]:

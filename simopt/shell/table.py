@@ -175,9 +175,12 @@ TOPICS: dict[str, tuple[Command, ...]] = {
     ),
     "Networks": (
         Command(
-            "GENERATE", "outline", "network.generate", "Build the graph of a management outline.",
-            "The outline is a bundled label or a file. Its sequences are counted, never listed.",
-            ("GENERATE SP#1", "GENERATE mine.yaml"), words=(1, 2), offers=("outline file", "file"),
+            "GENERATE", "outline [key=value...]", "network.generate",
+            "Build the graph of a management outline.",
+            "The outline is a bundled label or a file. Its sequences are counted, never listed. "
+            "Options set the model's parameters.",
+            ("GENERATE SP#1", "GENERATE LP#2 site=75", "GENERATE mine.yaml"),
+            words=(1, 1), any_option=True, offers=("outline file",),
         ),
         Command(
             "REPORT", "[kind]", "network.report", "Show the outline, arcs, returns or decisions.",
@@ -200,6 +203,8 @@ TOPICS: dict[str, tuple[Command, ...]] = {
                 "objective": "pnw, mai or a commodity",
                 "keep": "keep only this many stands at each node; the result may not be exact",
                 "best": "list this many of the best sequences",
+                "prices": "added prices by period, as in volume:0,0,2.5/stock:0,1",
+                "period-length": "years in a period of those prices (10)",
             },
         ),
         Command(

@@ -24,6 +24,10 @@ Amount = Any  # a float or, in a vectorised model, an array with one entry a sta
 MODEL_PARAMETER = 6  # as in 1976, parameter 6 is the model's number
 PLANT = "plant"  # the action that starts a stand, always at age 0
 CLEARCUT = "clearcut"  # the action that ends one
+_STANDARD = (
+    Parameter("rate", 0.04, "discount rate"),
+    Parameter("objective", "", "what to maximise"),
+)
 
 
 class Action:
@@ -85,12 +89,13 @@ class Model(ABC, Generic[Stand]):
         if "file" not in vars(cls):
             cls.file = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
         choices = tuple(objective.name for objective in cls.objectives)
-        declared = {parameter.name: parameter for parameter in cls.parameters}
-        declared.setdefault("rate", Parameter("rate", 0.04, "discount rate"))
-        chosen = declared.get("objective", Parameter("objective", "", "what to maximise"))
-        default = chosen.default if chosen.default in choices else choices[0]
-        declared["objective"] = replace(chosen, choices=choices, default=default)
-        cls.parameters = _numbered(declared.values(), first=MODEL_PARAMETER + 1)
+        names = [parameter.name for parameter in cls.parameters]
+        declared = [*cls.parameters, *(each for each in _STANDARD if each.name not in names)]
+        for at, each in enumerate(declared):
+            if each.name == "objective":
+                default = each.default if each.default in choices else choices[0]
+                declared[at] = replace(each, choices=choices, default=default)
+        cls.parameters = _numbered(declared, first=MODEL_PARAMETER + 1)
         cls.variables = _numbered(cls.variables, first=1)
 
     def __init__(self, parameters: Mapping[str, Any] = MappingProxyType({})) -> None:
@@ -126,7 +131,7 @@ class Model(ABC, Generic[Stand]):
         """Raise `SimoptError` if the parameters, each within its limits, will not do together."""
 
     def routine(self, stand: Stand, age: Amount) -> Iterable[Action]:
-        """Actions that happen whatever is decided, after the stand's age and before `age`."""
+        """Actions that happen whatever is decided, after the stand's age and up to `age`."""
         return ()
 
     def stand_table(self, stand: Stand) -> Sequence[Row]:

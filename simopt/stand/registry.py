@@ -62,17 +62,18 @@ class Registry:
                 return model
         names = [model.name for model in models]
         hint = f"The models are {', '.join(names)}; LOAD or --models adds your own."
-        raise unknown("model", word, names, hint=hint)
+        aliases = [alias for model in models for alias in model.aliases]
+        raise unknown("model", word, [*names, *aliases], hint=hint)
 
     @cached_property
     def _installed(self) -> dict[str, ModelClass]:
         from importlib.metadata import entry_points
 
-        found = {}
+        found: dict[str, ModelClass] = {}
         for entry in entry_points(group=ENTRY_POINTS):
             try:
                 target = entry.load()
-                models = [target] if isinstance(target, type) else _models_in(target, entry.value)
+                models = [target] if callable(target) else _models_in(target, entry.value)
                 for model in models:
                     check_declaration(model)
                     found[model.name.casefold()] = model
@@ -115,7 +116,7 @@ def _no_cache(path: str) -> None:
 
 @cache
 def _bundled_models() -> dict[str, ModelClass]:
-    found = {}
+    found: dict[str, ModelClass] = {}
     for file in _python_files(bundled.MODELS):
         try:
             found |= {m.name: m for m in _models_in(run_file(file, cached=True), str(file))}

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -52,7 +53,7 @@ def _draw(chart: Chart, axes: Any) -> None:
     colours = cycle(("black", "#D55E00") if on_contours else _COLOURS + _COLOURS_BEYOND)
     stacked: dict[float, float] = {}
     drawn = [(_layer(axes, layer, colours, stacked), layer) for layer in chart.layers]
-    axes.set_title(harmless(chart.title), loc="left", fontweight="bold", wrap=True)
+    axes.set_title(textwrap.fill(harmless(chart.title), 64), loc="left", fontweight="bold")
     axes.set(xlabel=harmless(chart.x_label), ylabel=harmless(chart.y_label))
     axes.grid(not on_contours, color="#E5E5E5")
     for axis, ticks, name in ((axes.xaxis, chart.x_ticks, "x"), (axes.yaxis, chart.y_ticks, "y")):

@@ -22,7 +22,8 @@ pre.typed { font-weight: bold; background: #e8f1eb; padding: .4rem .8rem; margin
             border-left: 3px solid #1b5e3a; break-after: avoid }
 figure { margin: 1rem 0; overflow-x: auto; break-inside: avoid }
 figure pre { background: #f5f5f2; padding: .6rem .8rem }
-figcaption, caption { font-weight: 600; text-align: left; padding-bottom: .3rem; white-space: nowrap }
+figcaption, caption { font-weight: 600; text-align: left; padding-bottom: .3rem;
+                      white-space: nowrap }
 img { width: 100% }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .7rem; text-align: left; vertical-align: top }
@@ -84,7 +85,8 @@ def _item(item: Item) -> str:
         case Listing(text, "", typed):
             return f'<pre class="{"typed" if typed else "output"}">{_escape(text)}</pre>'
         case Listing(text, name):
-            return f"<figure><figcaption>{_escape(name)}</figcaption><pre>{_escape(text)}</pre></figure>"
+            caption = f"<figcaption>{_escape(name)}</figcaption>"
+            return f"<figure>{caption}<pre>{_escape(text)}</pre></figure>"
         case Table():
             return _table(item)
     from simopt.views.figure import figure_bytes
@@ -99,7 +101,8 @@ def _table(table: Table) -> str:
     shown = Table("", table.columns, rows)
     sides = [' class="number"' * is_numeric(shown, n) for n in range(len(table.columns))]
     head = "".join(
-        f"<th{side}>{_escape(column.name.replace('_', ' '))}<small>{_escape(column.unit)}</small></th>"
+        f"<th{side}>{_escape(column.name.replace('_', ' '))}"
+        f"<small>{_escape(column.unit)}</small></th>"
         for column, side in zip(table.columns, sides, strict=True)
     )
     lines = [f"<figure><table><caption>{_escape(table.title)}</caption>"]

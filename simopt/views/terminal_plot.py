@@ -17,6 +17,7 @@ _WIDEST = 110
 _COLOURS = ("blue", "orange", "green", "magenta", "cyan")
 _LINES, _POINTS, _BARS = "•+x=~", "o#@%", "█▒▓░#%"
 _SHADES = " .:░▒▓"  # low to high
+_JOINT = "\u00a0"  # keeps a legend's entry on one line
 _ASCII = str.maketrans("┌┐└┘├┤┬┴┼─│•·█▒▓░↑↓", "+++++++++-|*.#=%-^v")
 
 
@@ -38,7 +39,7 @@ def draw(chart: Chart, width: int, colour: bool, unicode: bool = True) -> str:
         ruler.ticks(list(marks), [harmless(name)[:20] for name in marks.values()])
     figure.legend(False)
     picture = figure.build().string(colorless=not colour).rstrip("\n").split("\n")
-    legend = "   ".join(f"{symbol} {label}" for symbol, label in keys if symbol and label)
+    legend = "   ".join(f"{s} {label}".replace(" ", _JOINT) for s, label in keys if s and label)
     lines = [
         *textwrap.wrap(harmless(chart.title), width),
         harmless(chart.y_label),
@@ -46,7 +47,7 @@ def draw(chart: Chart, width: int, colour: bool, unicode: bool = True) -> str:
         harmless(chart.x_label).center(width),
         *textwrap.wrap(harmless(legend), width),
     ]
-    text = "\n".join(line.rstrip() for line in lines)
+    text = "\n".join(line.rstrip() for line in lines).replace(_JOINT, " ")
     return text if unicode else text.translate(_ASCII)
 
 
@@ -120,7 +121,8 @@ class _Pen:
         """Equal areas of each shade, so that a cliff does not flatten the rest."""
         if not np.isfinite(z).any():
             return ""
-        xs, ys = np.linspace(*self.across, 2 * self.width), np.linspace(*self.up, 3 * _HEIGHT)
+        (left, right), (low, high) = self.across, self.up
+        xs, ys = np.linspace(left, right, 2 * self.width), np.linspace(low, high, 3 * _HEIGHT)
         nearest = [np.abs(a[:, None] - b).argmin(axis=1) for a, b in ((ys, y), (xs, x))]
         heights = z[np.ix_(*nearest)]
         levels = np.nanquantile(z, np.linspace(0, 1, len(_SHADES) + 1))

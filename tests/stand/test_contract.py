@@ -1,0 +1,24 @@
+import random
+
+import pytest
+
+from simopt import check_model
+from simopt.stand.registry import Registry
+
+REGISTRY = Registry()
+
+
+@pytest.mark.parametrize("model", REGISTRY.all(), ids=lambda model: model.name)
+def test_every_registered_model_keeps_the_protocol(model, folder):
+    (folder / "yields.csv").write_text("age,volume\n10,20\n50,200\n90,270\n")
+    check_model(model, **{p.name: str(folder / "yields.csv") for p in model.parameters if p.file})
+
+
+def test_hidden_randomness_is_caught():
+    class Cheat(REGISTRY.find("kilkki")):
+        def grow(self, stand, age, rng):
+            grown = super().grow(stand, age, rng)
+            return grown._replace(volume=grown.volume + random.random())
+
+    with pytest.raises(AssertionError, match="repeat exactly"):
+        check_model(Cheat)

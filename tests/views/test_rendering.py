@@ -1,0 +1,97 @@
+"""Text stays text, and numbers stay whole, in every form of output."""
+
+import csv
+import io
+import json
+import math
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simopt import Column, Result
+from simopt.views.chart import Arrows, Bars, Chart, Contours, Line, Points
+from simopt.views.export import csv_bytes, json_text, xlsx_bytes
+from simopt.views.figure import figure_bytes
+from simopt.views.html import page
+from simopt.views.result import Table, Text
+from simopt.views.terminal_plot import draw
+from simopt.views.text import as_text
+
+NASTY = ["[bold]", "<script>", "=1+1", "\x1b[2J", ":smile:", "$x^$"]
+TABLE = Table("[/t]", [Column("id"), Column("v", "[m3/ha]")], [(text, -1.5) for text in NASTY])
+
+
+def test_terminal():
+    shown = as_text([Text(" ".join(NASTY)), TABLE])
+    assert "\x1b" not in shown and "[m3/ha]" in shown
+    for text in NASTY:
+        assert shown.count(text.replace("\x1b", "\\x1b")) == 2
+
+
+def test_html():
+    chart = Chart(" ".join(NASTY), "$", "$", (Line([1, 2], [1, 2], NASTY[-1]),))
+    made = page("<script>", [Text("<script>"), TABLE, chart])
+    assert "<script" not in made and "\x1b" not in made
+    assert made.count("&lt;script&gt;") == 5
+
+
+def test_csv():
+    rows = list(csv.reader(io.StringIO(csv_bytes(TABLE).decode())))
+    assert rows[3:5] == [["'=1+1", "-1.5"], ["\\x1b[2J", "-1.5"]]
+
+
+def test_xlsx():
+    sheet = openpyxl.load_workbook(io.BytesIO(xlsx_bytes([TABLE, TABLE]))).worksheets[1]
+    assert (sheet["A4"].value, sheet["A4"].data_type, sheet["B4"].value) == ("=1+1", "s", -1.5)
+
+
+def test_json_has_null_for_what_is_not_a_number():
+    made = json.loads(json_text(Result({"z": np.array([[0.1, math.nan]]), "n": np.int64(2)})))
+    assert made["z"] == [[0.1, None]] and made["n"] == 2
+
+
+@given(st.lists(st.floats(-99_999, 99_999), min_size=1, max_size=14), st.integers(30, 90))
+def test_no_number_is_cut_however_narrow_the_screen(numbers, width):
+    columns = [Column("a note"), *(Column(f"column_{n}", "m³", 3) for n in range(len(numbers)))]
+    shown = as_text([Table("", columns, [["some words that may wrap", *numbers]])], width)
+    assert max(map(len, shown.splitlines())) <= width
+    assert {f"{number:z.3f}" for number in numbers} <= set(shown.split())
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        (Line([1], [2], "one"),),
+        (Line([1, 2, 3], [math.nan] * 3), Points([], [])),
+        (
+            Bars([1, 2], [3, 0], "a"),
+            Bars([1, 2], [1, 4], "b"),
+            Arrows([1, 2], [4, 4], [1, -2], "c"),
+        ),
+        (Contours([1, 2], [1, 2], [[5, 5], [5, math.nan]]), Points([1], [1], "best", best=True)),
+    ],
+)
+def test_awkward_charts_draw(layers):
+    chart = Chart("Title", "age (years)", "volume", layers)
+    picture = draw(chart, 60, colour=False, unicode=False)
+    assert picture.isascii() and "age (years)" in picture
+    assert max(map(len, picture.splitlines())) <= 60
+    assert b"age (years)" in figure_bytes([chart], "svg")
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.PDF", b"%PDF")])
+def test_plot_writes_figures(session, folder, name, start):
+    session.run(f"READ KKDP; SIMULATE; SET V1 56; PLOT {name}")
+    assert (folder / name).read_bytes().startswith(start)
+
+
+def test_export_writes_the_last_result_unrounded(session, folder):
+    result = session.run("READ KKDP; SIMULATE")
+    session.run("EXPORT a.json; EXPORT a.csv cuts; EXPORT a.xlsx")
+    assert json.loads((folder / "a.json").read_text())["objective"] == result["objective"]
+    rows = list(csv.DictReader(io.StringIO((folder / "a.csv").read_text("utf-8-sig"))))
+    assert [float(row["money ($/ha)"]) for row in rows] == [cut["money"] for cut in result["cuts"]]
+    assert openpyxl.load_workbook(folder / "a.xlsx").sheetnames == ["Cuts", "Yield table"]
