@@ -18,7 +18,7 @@ class Signal:
     rate: float
     worth: float
     prices: Mapping[Measure, Floats]
-    iteration: int = 0
+    iteration: int = 0  # 0 if it came from an earlier solve
 
     def seen_from(self, subsets: frozenset[str]) -> Prices:
         """The prices for a unit that lies in these subsets."""

@@ -12,7 +12,7 @@ from simopt.forest.columns import Sequences
 from simopt.forest.estate import Estate, Parcel
 from simopt.forest.linking import Linking
 from simopt.forest.loop import Bound
-from simopt.forest.master import Master, Scales
+from simopt.forest.master import Answer, Master, Scales
 from simopt.forest.plan import Plan, share_out
 from simopt.forest.run import Run, Stop
 
@@ -45,8 +45,8 @@ def whole_lp(estate: Estate, linking: Linking, scales: Scales) -> tuple[Master, 
     return master, networks
 
 
-def solve(run: Run) -> tuple[Plan, Bound, float] | None:
-    """The optimal plan, its duals and its objective; or None if HiGHS finds none."""
+def solve(run: Run) -> tuple[Plan, Bound, Answer] | None:
+    """The optimal plan, its bound and the LP's answer; or None if HiGHS finds none."""
     linking = run.linking
     master, networks = whole_lp(run.estate, linking, run.scales)
     master.set(presolve="choose", simplex_strategy=1)
@@ -73,7 +73,7 @@ def solve(run: Run) -> tuple[Plan, Bound, float] | None:
     sequences = Sequences.joined(parts)
     shares = np.array(areas) / run.estate.areas[sequences.strata]
     plan = share_out(linking.problem, run.estate, sequences, np.arange(len(shares)), shares)
-    return plan, Bound(answer.objective, answer.duals), answer.objective
+    return plan, Bound(answer.objective, answer.duals), answer
 
 
 def _interruptible(highs: Any) -> None:

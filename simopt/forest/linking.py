@@ -29,7 +29,7 @@ class Linking:
     def __init__(self, problem: Problem, estate: Estate) -> None:
         self.problem, objective = problem, problem.objective
         if objective.worth and problem.rate is None:
-            hint = "Choose a commodity to maximize."
+            hint = "Give it a rate, or choose a commodity to maximize."
             raise SimoptError(f"this forest has no {PNW}", objective.place, hint)
 
         def opening(measure: Measure) -> float:
@@ -80,7 +80,7 @@ class Linking:
         by_measure = dict(zip(self.view.measures, prices, strict=True))
         return Signal(self.problem.rate or 0.0, stage.worth, by_measure, iteration)
 
-    def keys(self) -> list[str]:
+    def row_names(self) -> list[str]:
         """Names for the rows that outlast a change of their levels."""
         return [
             f"{row.sense:+} " + " ".join(f"{term.measure}@{term.period}" for term in row.terms)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -56,5 +57,7 @@ class Problem:
     assign_all: bool = False  # no area may be left unmanaged
     present_cut: float | None = None  # for a flow rule that an option adds
     area_unit: str = "ha"
+    labels: Mapping[str, str] = field(default_factory=dict)  # for units that a block only names
     title: str = ""
+    files: tuple[Path, ...] = ()  # that it was read from, and that no output may replace
     notes: tuple[str, ...] = ()  # what the reader wants said, such as the area that it read

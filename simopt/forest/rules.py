@@ -5,13 +5,14 @@ Periods count from 0, and from 1 in text. A rule with no `periods` covers them a
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import pairwise, permutations
+from itertools import groupby, pairwise, permutations
 from typing import Literal, NamedTuple
 
 from simopt.errors import Place
 from simopt.forest.block import STOCK, VOLUME
 
 AT_LEAST, AT_MOST = 1, -1
+SIDES = {AT_LEAST: "at least", AT_MOST: "at most"}
 
 
 class Measure(NamedTuple):
@@ -46,12 +47,19 @@ def amount(value: float) -> str:
     """A quantity as a planner would say it: 4.12 million, 12,500, 0.35."""
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
-            return f"{value / size:,.4g} {word}" if abs(value) < 1e13 else f"{value:.4g}"
+            return f"{value / size:,.5g} {word}" if abs(value) < 1e13 else f"{value:.4g}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
+
+
+def runs(periods: Sequence[int]) -> str:
+    """Periods as a user counts them: 1, 5 to 8."""
+    ordered = enumerate(sorted(set(periods)))
+    spans = [[p + 1 for _, p in run] for _, run in groupby(ordered, lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 2 else ", ".join(map(str, s)) for s in spans)
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,12 @@ class Rule:
     def covered(self, horizon: int) -> Sequence[int]:
         return range(horizon) if self.periods is None else self.periods
 
+    def when(self, always: str = "") -> str:
+        """The periods covered, to end a sentence with."""
+        if self.periods is None:
+            return always
+        return f" in period{'s' * (len(self.periods) != 1)} {runs(self.periods)}"
+
 
 @dataclass(frozen=True)
 class Limit(Rule):
@@ -75,8 +89,12 @@ class Limit(Rule):
     sense: int
     level: float
 
+    def __str__(self) -> str:
+        when = self.when(" in each period")
+        return f"{self.measure} {SIDES[self.sense]} {amount(self.level)}{when}"
+
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
-        side = "at least" if self.sense == AT_LEAST else "at most"
+        side = SIDES[self.sense]
         for period in self.covered(horizon):
             text = f"{self.measure} in period {period + 1} is {side} {amount(self.level)}"
             yield Row((Term(self.measure, period),), self.sense, self.level, text)
@@ -91,6 +109,20 @@ class Flow(Rule):
     rise: float | None
     reference: Literal["previous", "first"] = "previous"
     present: float | None = None  # the period before the first, for the reference "previous"
+
+    def __str__(self) -> str:
+        sides = [
+            f"at most {percent(share)} {word}" if share else f"never {word}"
+            for share, word in ((self.fall, "below"), (self.rise, "above"))
+            if share is not None
+        ]
+        band = " and ".join(sides)
+        if self.fall is not None and self.fall == self.rise:
+            band = f"within {percent(self.fall)} of" if self.fall else "equal to"
+        if self.reference == "first":
+            return f"{self.measure} {band} the first period{self.when()}"
+        now = "" if self.present is None else f" ({amount(self.present)} now)"
+        return f"{self.measure} {band} the period before{now}{self.when()}"
 
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
         sides = ((AT_LEAST, self.fall, "below"), (AT_MOST, self.rise, "above"))
@@ -118,6 +150,10 @@ class Even(Rule):
     measure: Measure
     spread: float = 0.0
 
+    def __str__(self) -> str:
+        within = f" to within {percent(self.spread)}" if self.spread else ""
+        return f"{self.measure} even{within}{self.when()}"
+
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
         periods = self.covered(horizon)
         # With no spread, neighbours settle it; otherwise any two periods may be the extremes.
@@ -137,8 +173,11 @@ class Closing(Rule):
     measure: Measure = Measure(STOCK)  # noqa: RUF009
     sense: int = AT_LEAST
 
+    def __str__(self) -> str:
+        return f"closing {self.measure} {SIDES[self.sense]} {percent(self.share)} of the opening"
+
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
-        side, now = "at least" if self.sense == AT_LEAST else "at most", opening(self.measure)
+        side, now = SIDES[self.sense], opening(self.measure)
         text = (
             f"closing {self.measure} is {side} {percent(self.share)} of the opening {amount(now)}"
         )
@@ -153,6 +192,9 @@ class Linear(Rule):
     sense: int
     limit: float
     text: str  # as the user wrote it
+
+    def __str__(self) -> str:
+        return f"{self.text}{self.when(' in each period')}"
 
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
         for period in self.covered(horizon):

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,10 +82,13 @@ class Run:
     def recall(self, memory: Memory) -> None:
         """Start from the columns in hand. If their numbers are stale, redo those that were used."""
         view, self.guess = self.linking.view, memory.duals
+        renewed = {signal: replace(signal, iteration=0) for signal in set(memory.columns.signals)}
+        signals = np.array([renewed[signal] for signal in memory.columns.signals], object)
+        columns = memory.columns._replace(signals=signals)
         if memory.view == view:
-            self.columns = self.columns.join(memory.columns)
+            self.columns = self.columns.join(columns)
         else:
-            for signal, groups in memory.columns.take(memory.used).by_signal().items():
+            for signal, groups in columns.take(memory.used).by_signal().items():
                 self.columns = self.columns.join(self.estate.price(signal, view, groups)[0])
 
     def memory(self) -> Memory:
@@ -96,7 +99,7 @@ class Run:
             )
         duals = self.guess
         if state.stage.name == self.linking.main.name and state.bound.duals.any():
-            duals = dict(zip(self.linking.keys(), state.bound.duals.tolist(), strict=False))
+            duals = dict(zip(self.linking.row_names(), state.bound.duals.tolist(), strict=False))
         return Memory(state.columns, state.answer.areas > 0, view, duals, self.iterations)
 
     def loop(self, linking: Linking | None = None, eased: Floats | None = None) -> Loop:
@@ -165,7 +168,7 @@ class Run:
 
     def _guess(self, stage: Stage) -> Floats | None:
         """The last solve's duals, held within what a miss costs so that they still give a bound."""
-        duals = np.array([self.guess.get(key, 0.0) for key in self.linking.keys()])
+        duals = np.array([self.guess.get(key, 0.0) for key in self.linking.row_names()])
         duals = np.clip(duals, 0, np.where(self.linking.hard, np.inf, stage.penalties))
         return np.append(duals, 0.0) if duals.any() else None
 

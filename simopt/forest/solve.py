@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from simopt.forest.conflict import Conflict, explain
 from simopt.forest.estate import Estate
 from simopt.forest.linking import Linking
 from simopt.forest.loop import Bound, relative_gap
-from simopt.forest.master import SPAN, TOLERANCE, SolverFailure
+from simopt.forest.master import SPAN, TOLERANCE, Answer, SolverFailure
 from simopt.forest.plan import Miss, Plan, check, failed
 from simopt.forest.problem import Problem
 from simopt.forest.rules import Measure, amount
@@ -44,6 +45,7 @@ class Solution:
     bound: float = math.nan  # NaN if none is proven
     gap: float = math.nan
     misses: Sequence[Miss] = ()
+    levels: Sequence[float] = ()  # the weighted misses that each rank of goals was held to
     duals: Floats = field(default_factory=lambda: np.zeros(0))  # the gain from easing each row
     conflict: Conflict | None = None
 
@@ -56,17 +58,21 @@ class Solution:
         """The prices at which the plan's sequences are their units' best."""
         return self.linking.signal(self.linking.main, self.duals, self.iterations)
 
+    def unit_of(self, commodity: str) -> str:
+        unit = self.estate.commodities.get(commodity, "")
+        return self.problem.labels.get(unit, unit)
+
     @property
     def measures(self) -> list[Measure]:
         """Every commodity, then the subsets that the rules name."""
         whole = [Measure(name) for name in self.estate.commodities]
         return whole + [each for each in self.linking.view.measures if each.subset]
 
-    @property
+    @cached_property
     def totals(self) -> Mapping[Measure, Floats]:
         return {each: self.plan.total(each) for each in self.measures} if self.plan else {}
 
-    @property
+    @cached_property
     def prices(self) -> Mapping[Measure, Floats]:
         """What one more unit of each total would add to the objective."""
         if not self.plan:
@@ -110,11 +116,17 @@ def solve(
         return replace(_unsolved(run), stopped_by=stopped_by)
 
     state = run.feasible
-    plan = finish(estate, linking, run.scales, state)
+    try:
+        plan = finish(estate, linking, run.scales, state)
+    except KeyboardInterrupt:
+        if stopped_by == INTERRUPTED:
+            raise
+        plan, stopped_by = finish(estate, linking, run.scales, state), INTERRUPTED
     if state.stage.name == linking.main.name:
-        solution = _checked(run, plan, state.bound, state.answer.objective)
+        solution = _checked(run, plan, state.bound, state.answer)
     else:
-        solution = replace(_checked(run, plan, run.unconstrained, -math.inf), status="stopped")
+        unknown = state.answer._replace(objective=-math.inf)
+        solution = replace(_checked(run, plan, run.unconstrained, unknown), status="stopped")
     done = solution.status == "optimal" and stopped_by != INTERRUPTED
     return solution if done else replace(solution, stopped_by=stopped_by)
 
@@ -125,16 +137,21 @@ def _unsolved(run: Run) -> Solution:
     return Solution(run.linking, run.estate, run.settings, run.memory(), own, *counts)
 
 
-def _checked(run: Run, plan: Plan, bound: Bound, promised: float) -> Solution:
+def _checked(run: Run, plan: Plan, bound: Bound, answer: Answer) -> Solution:
     """The solution for a plan, with its objective added up afresh and held against the LP's."""
-    linking, sign = run.linking, run.linking.sign
+    linking, sign, promised = run.linking, run.linking.sign, answer.objective
     objective, misses = check(plan, linking.rows, linking.goals, run.scales.rows * SPAN)
     scale = run.scales.of(linking.main)
     leeway = 1e-7 * max(scale * SPAN, abs(objective))
     if sign * objective < promised - leeway:
         raise failed(f"it is worth {amount(objective)} and not {amount(sign * promised)}")
     solution = replace(
-        _unsolved(run), plan=plan, objective=objective, misses=misses, duals=bound.duals[:-1]
+        _unsolved(run),
+        plan=plan,
+        objective=objective,
+        misses=misses,
+        duals=bound.duals[:-1],
+        levels=[float(penalties @ answer.misses) for penalties in linking.ranks.values()],
     )
     if not run.estate.exact:
         return solution

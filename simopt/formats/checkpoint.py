@@ -1,0 +1,114 @@
+"""Checkpoints: the prices that chose the columns in use, as JSON.
+
+No yield or worth is saved. Each column is found again from its prices, so a stale or altered file
+can slow a solve and can never change its answer.
+"""
+
+import hashlib
+import json
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt import limits
+from simopt.errors import Place, SimoptError, shorten
+from simopt.forest.columns import Columns, Signal
+from simopt.forest.problem import Problem
+from simopt.forest.rules import Measure
+from simopt.forest.run import Memory
+from simopt.formats.access import source
+from simopt.formats.saving import save
+from simopt.formats.text import read_text
+
+FORMAT, KIND = 1, "SIMOPT checkpoint"
+INTERVAL = 0.5  # seconds between saves
+_HINT = "Name another file, or delete this one to start afresh."
+
+
+class Checkpoint:
+    def __init__(self, path: Path, problem: Problem) -> None:
+        self.path, self.problem, self.fingerprint = path, problem, _fingerprint(problem)
+        self.earlier = 0  # the iterations of the runs before this one
+        self.due = -math.inf
+
+    def load(self, groups: int) -> Memory | None:
+        """What an earlier run left, if there was one."""
+        exists = source(self.path).exists()
+        if not (text := read_text(self.path, limits.DATA_BYTES).strip() if exists else ""):
+            return None
+        place = Place(str(self.path))
+        try:
+            saved = json.loads(text)
+            if saved["kind"] != KIND:
+                raise ValueError
+            if saved["format"] > FORMAT:
+                message = f"this checkpoint has format {saved['format']}, and SIMOPT reads {FORMAT}"
+                raise SimoptError(message, place, "Upgrade SIMOPT.")
+            if saved["fingerprint"] != self.fingerprint:
+                message = "this checkpoint is for a forest with other units, areas or periods"
+                raise SimoptError(f"{message} ({shorten(str(saved['forest']))})", place, _HINT)
+            memory = self._memory(saved, groups)
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+            raise SimoptError("this is not a checkpoint, or it is damaged", place, _HINT) from None
+        self.earlier = memory.iterations
+        return memory
+
+    def save_if_due(self, memory: Memory) -> None:
+        if time.monotonic() >= self.due:
+            self.save(memory)
+
+    def save(self, memory: Memory) -> None:
+        columns = [
+            {
+                "rate": signal.rate,
+                "worth": signal.worth,
+                "prices": [[*measure, by.tolist()] for measure, by in signal.prices.items()],
+                "groups": groups.tolist(),
+            }
+            for signal, groups in memory.columns.take(memory.used).by_signal().items()
+        ]
+        saved = {
+            "kind": KIND,
+            "format": FORMAT,
+            "forest": self.problem.name,
+            "fingerprint": self.fingerprint,
+            "iterations": self.earlier + memory.iterations,
+            "duals": {name: dual for name, dual in memory.duals.items() if dual},
+            "columns": columns,
+        }
+        save(self.path, json.dumps(saved) + "\n")
+        self.due = time.monotonic() + INTERVAL
+
+    def _memory(self, saved: Any, count: int) -> Memory:
+        signals, groups = [], []
+        for column in saved["columns"]:
+            prices = {
+                Measure(str(commodity), str(subset)): np.array([_number(price) for price in by])
+                for commodity, subset, by in column["prices"]
+            }
+            rate = _number(column["rate"])
+            if any(len(by) != self.problem.periods for by in prices.values()) or not 0 <= rate < 1:
+                raise ValueError
+            own = [int(group) for group in column["groups"] if 0 <= group < count]
+            signals += [Signal(rate, _number(column["worth"]), prices)] * len(own)
+            groups += own
+        blank = np.zeros(len(groups))
+        columns = Columns(np.array(groups, np.intp), np.array(signals, object), blank, blank)
+        duals = {name: _number(dual) for name, dual in saved["duals"].items()}
+        return Memory(columns, np.ones(len(groups), bool), None, duals, int(saved["iterations"]))
+
+
+def _number(value: Any) -> float:
+    if not abs(value) < 1e30:
+        raise ValueError
+    return float(value)
+
+
+def _fingerprint(problem: Problem) -> str:
+    units = sorted(zip(problem.units.names, problem.units.areas.tolist(), strict=True))
+    horizon = f"{problem.periods} {problem.period_length:.9g}"
+    text = "\n".join([horizon, *(f"{name} {area:.9g}" for name, area in units)])
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()

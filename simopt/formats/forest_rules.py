@@ -1,0 +1,143 @@
+"""The constraints and goals of a forest file."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from simopt.errors import located, shorten, unknown
+from simopt.forest import limits
+from simopt.forest.block import OLDER, STOCK, VOLUME
+from simopt.forest.options import REFERENCES, parse_amount, parse_portion, parse_weights
+from simopt.forest.rules import AT_LEAST, AT_MOST, Closing, Even, Flow, Goal, Limit, Measure, Rule
+from simopt.formats.yaml_tree import Node
+
+T = TypeVar("T")
+
+_KINDS = ("flow", "even", "at_least", "at_most", "closing")
+_KEYS = (*_KINDS, "of", "in", "periods", "from", "present")
+
+
+def parsed(node: Node, parse: Callable[[str, str], T]) -> T:
+    with located(node.place):
+        return parse(node.text(), node.name)
+
+
+def signed_amount(text: str, what: str) -> float:
+    return parse_amount(text, what, least=-limits.LARGEST)
+
+
+def commodity_name(text: str) -> str:
+    return re.sub(r"[- ]+", "_", text.strip().casefold())
+
+
+def age_in(commodity: str) -> float | None:
+    """80 for `area_over_80`."""
+    found = re.fullmatch(rf"{OLDER}([1-9][0-9]{{0,3}})", commodity)
+    return float(found[1]) if found else None
+
+
+@dataclass(frozen=True)
+class RuleReader:
+    written_periods: int  # the file's own horizon
+    periods: int  # the one in force, which an option may have changed
+    subsets: Collection[str]
+    present_cut: float | None
+
+    def rules(self, node: Node | None) -> tuple[Rule, ...]:
+        return tuple(
+            rule for item in _items(node) for rule in self._rules(item, item.fields(_KEYS))
+        )
+
+    def goals(self, node: Node | None) -> tuple[tuple[Goal, ...], tuple[float, ...]]:
+        """The goals, and the weights of a parametric run if one of them lists several."""
+        goals: list[Goal] = []
+        varied: tuple[float, ...] = ()
+        for item in _items(node):
+            fields = item.fields((*_KEYS, "weight", "rank"))
+            if "weight" not in fields and "rank" not in fields:
+                raise item.error("a goal needs `weight:` or `rank:`")
+            rank = fields["rank"].whole(1, limits.RULES) if "rank" in fields else None
+            weights: tuple[float, ...] = (1.0,)
+            if given := fields.get("weight"):
+                with located(given.place):
+                    weights = parse_weights([each.text() for each in given.items()], "weight")
+                if rank and (len(weights) > 1 or not weights[0]):
+                    raise given.error("a ranked goal takes one weight, above 0")
+                if len(weights) > 1 and varied not in ((), weights):
+                    raise given.error("goals that list several weights must list the same ones")
+            varied = weights if len(weights) > 1 else varied
+            rules = self._rules(item, fields)
+            goals += [Goal(rule, weights[0], rank, len(weights) > 1) for rule in rules]
+        return tuple(goals), varied
+
+    def _rules(self, item: Node, fields: dict[str, Node]) -> list[Rule]:
+        if not (kinds := [kind for kind in _KINDS if kind in fields]):
+            raise item.error(f"a rule needs one of {', '.join(f'`{kind}:`' for kind in _KINDS)}")
+        for key in ("from", "present"):
+            if key in fields and "flow" not in fields:
+                raise fields[key].error(f"`{key}:` goes with `flow:`")
+        if "closing" in fields and (len(kinds) > 1 or "periods" in fields):
+            raise item.error("`closing:` is a rule by itself, about the last period")
+        usual = STOCK if "closing" in fields else VOLUME
+        measure = Measure(commodity_name(fields["of"].text()) if "of" in fields else usual)
+        if subset := fields.get("in"):
+            if subset.text().casefold() not in self.subsets:
+                hint = "" if self.subsets else "Define it under `subsets:`."
+                raise unknown("subset", subset.text(), self.subsets, subset.place, hint)
+            measure = measure._replace(subset=subset.text().casefold())
+        periods = self.read_periods(fields["periods"]) if "periods" in fields else None
+        place = fields["of"].place if "of" in fields else item.place
+        return [
+            replace(self._rule(kind, measure, fields), periods=periods, place=place)
+            for kind in kinds
+        ]
+
+    def _rule(self, kind: str, measure: Measure, fields: dict[str, Node]) -> Rule:
+        node = fields[kind]
+        if kind == "even":
+            return Even(measure, min(parsed(node, parse_portion), 1))
+        if kind == "closing":
+            return Closing(parsed(node, lambda *given: parse_portion(*given, bare=3)), measure)
+        if kind != "flow":
+            sense = AT_LEAST if kind == "at_least" else AT_MOST
+            return Limit(measure, sense, parsed(node, signed_amount))
+        sides = dict.fromkeys(("fall", "rise"), node)
+        if isinstance(node.value, dict) and node.value:
+            sides = node.fields(sides)
+        fall, rise = (
+            parsed(sides[s], parse_portion) if s in sides else None for s in ("fall", "rise")
+        )
+        reference = fields["from"].choice(REFERENCES) if "from" in fields else "previous"
+        present = self.present_cut if measure == Measure() else None
+        if "present" in fields:
+            if reference == "first":
+                raise fields["present"].error("`present:` has no part in a flow from the first")
+            present = parsed(fields["present"], parse_amount)
+        return Flow(measure, fall, rise, REFERENCES[REFERENCES.index(reference)], present)
+
+    def read_periods(self, node: Node) -> tuple[int, ...]:
+        """`3`, `1-5`, `4-` or a list of them, counted from 0 and cut to the horizon in force."""
+        periods: set[int] = set()
+        hint = "Write 3, 1-5, 4- for 4 onwards, or a list such as [1-3, 6]."
+        for text in (part for item in node.items() for part in item.text().split(",")):
+            found = re.fullmatch(r"\s*([0-9]{1,9})\s*((?:[-–−]|\.\.|to)\s*([0-9]{1,9})?)?\s*", text)
+            if not found:
+                raise node.error(f"'{shorten(text.strip())}' is not a period or a span", hint)
+            first = int(found[1])
+            last = int(found[3]) if found[3] else first
+            if not 1 <= first <= last <= max(self.written_periods, self.periods):
+                message = f"periods run from 1 to {self.written_periods}, so not {text.strip()}"
+                raise node.error(message)
+            last = self.periods if found[2] and not found[3] else min(last, self.periods)
+            periods.update(range(first - 1, last))
+        if not node.items():
+            raise node.error("periods has no value", hint)
+        return tuple(sorted(periods))
+
+
+def _items(node: Node | None) -> list[Node]:
+    items = node.items() if node else []
+    if node and len(items) > limits.RULES:
+        raise node.error(f"{node.name} are limited to {limits.RULES:,}")
+    return items

@@ -1,0 +1,330 @@
+"""Stand lists: a table with a row for each stand, and a column for whatever differs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simopt import limits
+from simopt.errors import SimoptError, located, shorten, unknown, warn
+from simopt.forest import limits as forest_limits
+from simopt.forest.block import Floats, Ints
+from simopt.forest.options import parse_amount
+from simopt.formats.forest_rules import parsed
+from simopt.formats.outline import OutlineReader
+from simopt.formats.sheet import Sheet, key, read_sheet
+from simopt.formats.yaml_tree import Node
+from simopt.network.outline import REGENERATE, Outline, clearcut_outline
+from simopt.policy.policy import accept_parameter
+from simopt.stand.fields import Parameter, Value
+
+KEYS = ("file", "sheet", "decimal", "columns", "outline", "clearcut_from", "regenerate")
+HEADINGS = {
+    "id": ("id", "stand_id", "standid", "stand", "unit", "name"),
+    "area": ("area", "area_ha", "hectares", "acres"),
+    "age": ("age", "stand_age"),
+    "outline": ("outline",),
+    "clearcut_from": ("clearcut_from",),
+}
+NEXT = "regenerate_"  # before a parameter's name: its value in the stands that follow
+_NOT_BY_STAND = ("rate", "objective")
+_MOST_CHECKED = 2_000  # distinct stands whose parameters the model is asked about, besides text
+
+
+class Batch(NamedTuple):
+    """Units that share an outline."""
+
+    outline: Outline
+    units: Ints
+    ages: Floats  # NaN for bare land
+    parameters: Mapping[str, NDArray[Any]]
+
+
+class StandList:
+    def __init__(self, node: Node, reader: OutlineReader, outlines: Mapping[str, Outline]) -> None:
+        if isinstance(node.value, str):
+            raise node.error("stands needs `file:`, and `outline:` or `clearcut_from:`")
+        self.node, self.fields = node, node.fields(KEYS, required=("file",))
+        self.reader, self.outlines = reader, outlines
+        given = self.fields["columns"].entries() if "columns" in self.fields else {}
+        self.renamed = {key(role): heading for role, heading in given.items()}
+        self.roles = set(HEADINGS)
+        self.used: set[int] = set()
+        headings = {role: self._headings(role) for role in (*HEADINGS, *self.renamed)}
+        options = {k: self.fields[k].text() for k in ("sheet", "decimal") if k in self.fields}
+        with located(self.fields["file"].place):
+            self.path = _path(self.fields["file"].text(), reader.folder)
+            expected = [name for names in headings.values() for name in names]
+            self.sheet: Sheet = read_sheet(
+                self.path, expect=expected, labels=headings["id"], **options
+            )
+        self.names = self._names()
+        self.areas = self._numbers(self._required("area"), 0, forest_limits.LARGEST, required=True)
+
+    def batches(self) -> list[Batch]:
+        """The stands by outline, with their units counted by row."""
+        found = [
+            batch for base, rows in self._by_outline() for batch in self._by_successor(base, rows)
+        ]
+        for role, node in self.renamed.items():
+            if role not in self.roles:
+                raise unknown("role of a column:", role, sorted(self.roles), node.place)
+        return found
+
+    def matching(self, tests: Mapping[str, Node]) -> NDArray[np.bool_]:
+        """The stands that have, in each of these columns, one of the values given."""
+        inside = np.ones(len(self.sheet), bool)
+        for heading, node in tests.items():
+            if (column := self._find(key(heading))) is None:
+                raise unknown("column", heading, filter(None, self.sheet.names), node.place)
+            cells = [cell.casefold() for cell in self.sheet.text(column)]
+            wanted = {item.text().casefold() for item in node.items()}
+            if absent := sorted(wanted.difference(cells)):
+                raise unknown(f"value in column {heading}:", absent[0], set(cells), node.place)
+            inside &= np.array([cell in wanted for cell in cells])
+        return inside
+
+    def note(self, area_unit: str) -> str:
+        unused = [name for n, name in enumerate(self.sheet.names) if name and n not in self.used]
+        text = f"{self.path.name}: {len(self.names):,} stands, {self.areas.sum():,.2f} {area_unit}"
+        if empty := int((self.areas == 0).sum()):
+            text += f", {empty:,} of them with no area"
+        return text + (f". Columns not used: {shorten(', '.join(unused), 300)}." if unused else ".")
+
+    def _headings(self, role: str) -> Sequence[str]:
+        return (self.renamed[role].text(),) if role in self.renamed else HEADINGS.get(role, (role,))
+
+    def _find(self, role: str) -> int | None:
+        column = self.sheet.find(*self._headings(role))
+        if column is None and role in self.renamed:
+            node = self.renamed[role]
+            raise unknown("column", node.text(), filter(None, self.sheet.names), node.place)
+        self.used |= {column} if column is not None else set()
+        return column
+
+    def _required(self, role: str) -> int:
+        if (column := self._find(role)) is None:
+            hint = f"Rename a column, or name it under `stands:` as `columns: {{{role}: HEADING}}`."
+            raise SimoptError(f"the stand list has no column {role}", self.sheet.header, hint)
+        return column
+
+    def _names(self) -> list[str]:
+        column, first = self._required("id"), dict[str, int]()
+        names = self.sheet.text(column)
+        for row, name in enumerate(names):
+            if not name:
+                raise self.sheet.error(row, column, "the stand has no id")
+            if first.setdefault(name, row) != row:
+                earlier = self.sheet.lines[first[name]]
+                problem = f"stand '{shorten(name)}' is repeated from row {earlier}"
+                raise self.sheet.error(row, column, problem)
+        return names
+
+    def _numbers(self, column: int, least: float, most: float, required: bool = False) -> Floats:
+        values = self.sheet.numbers(column, required=required)
+        for wrong, need in ((values < least, "is negative"), (values > most, f"is over {most:g}")):
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise self.sheet.error(row, column, f"{values[row]:g} {need}")
+        return values
+
+    def _by_outline(self) -> list[tuple[Outline, Ints]]:
+        """A row's own outline or least age comes first, and then that of the whole list."""
+        sheet, fields = self.sheet, self.fields
+        if "outline" in fields and "clearcut_from" in fields:
+            raise fields["clearcut_from"].error("give `outline:` or `clearcut_from:`, not both")
+        named, aged = self._find("outline"), self._find("clearcut_from")
+        ways: list[Any] = [""] * len(sheet) if named is None else sheet.text(named)
+        if aged is not None:
+            ages = self._numbers(aged, 0, limits.OLDEST_AGE).tolist()
+            ways = [
+                way or ("" if np.isnan(age) else age) for way, age in zip(ways, ages, strict=True)
+            ]
+        rows_of: dict[Any, list[int]] = {}
+        for row, way in enumerate(ways):
+            rows_of.setdefault(way, []).append(row)
+        found = []
+        for way in sorted(rows_of, key=str):
+            with located(
+                sheet.error(rows_of[way][0], 0, "").place if way != "" else self.node.place
+            ):
+                outline = self._outline(way, self.names[rows_of[way][0]])
+            regeneration = {k: node for k, node in fields.items() if k == "regenerate"}
+            found.append((self.reader.override(outline, regeneration), np.array(rows_of[way])))
+        return found
+
+    def _outline(self, way: str | float, stand: str) -> Outline:
+        reader, fields = self.reader, self.fields
+        if way == "" and "outline" in fields:
+            return named_outline(fields["outline"], reader, self.outlines)
+        if way == "" and "clearcut_from" in fields:
+            way = parsed(fields["clearcut_from"], lambda *a: parse_amount(*a, 0, limits.OLDEST_AGE))
+        if way == "":
+            hint = "Give `clearcut_from:` a least age, or name an `outline:`, here or in a column."
+            raise SimoptError(f"nothing says how stand {shorten(stand)} may be managed", hint=hint)
+        if isinstance(way, str):
+            return named_outline(
+                Node(way, self.sheet.header._replace(line=None), "outline"),
+                reader,
+                self.outlines,
+                placed=False,
+            )
+        if reader.model is None or reader.frame is None:
+            raise SimoptError("the forest needs `model:` for its stand list")
+        return clearcut_outline(
+            reader.model, reader.frame, way, parameters=reader.parameters, place=self.node.place
+        )
+
+    def _by_successor(self, outline: Outline, rows: Ints) -> list[Batch]:
+        """Stands that regenerate differently need outlines of their own."""
+        column = (
+            self._find("age")
+            if outline.age is not None or outline.plants_first
+            else self._required("age")
+        )
+        ages = np.full(len(rows), np.nan if outline.age is None else outline.age, float)
+        if column is not None:
+            given = self._numbers(column, 0, limits.OLDEST_AGE)[rows]
+            ages = np.where(np.isnan(given), ages, given)
+            if np.isnan(ages).any() and not outline.plants_first:
+                row, hint = int(rows[np.isnan(ages).argmax()]), "Write 0 for land just regenerated."
+                raise self.sheet.error(row, column, "the stand has no age", hint)
+        own = self._parameters(outline, rows, outline.parameters)
+        self._check(outline, rows, own)
+        regeneration = outline.regeneration
+        later = regeneration.into or outline
+        after: dict[str, NDArray[Any]] = {}
+        if outline.ending == REGENERATE:
+            stated = {**later.parameters, **own, **regeneration.parameters}
+            after = self._parameters(later, rows, stated, NEXT)
+            carried = {} if regeneration.into else own
+            fixed = {k: np.full(len(rows), v) for k, v in regeneration.parameters.items()}
+            if after or fixed:
+                self._check(
+                    later,
+                    rows,
+                    carried | fixed | after,
+                    None if after else self.fields.get("regenerate"),
+                )
+        first, kinds = distinct(list(after.values()), len(rows))
+        batches = []
+        for kind, at in enumerate(first):
+            changes = {name: values[at].item() for name, values in after.items()}
+            successor = replace(regeneration, parameters={**regeneration.parameters, **changes})
+            same = kinds == kind
+            parameters = {name: values[same] for name, values in own.items()}
+            varied = replace(outline, regeneration=successor) if changes else outline
+            batches.append(Batch(varied, rows[same], ages[same], parameters))
+        return batches
+
+    def _parameters(
+        self, outline: Outline, rows: Ints, stated: Mapping[str, Any], prefix: str = ""
+    ) -> dict[str, NDArray[Any]]:
+        """The model's parameters that have columns. An empty cell takes a value that is stated."""
+        found = {}
+        for parameter in outline.model.parameters:
+            if parameter.name in _NOT_BY_STAND:
+                continue
+            self.roles.add(role := prefix + key(parameter.name))
+            if (column := self._find(role)) is None:
+                continue
+            values, empty = self._values(parameter, column, rows)
+            if empty.any() and parameter.name not in stated:
+                problem = f"stand {shorten(self.names[rows[empty.argmax()]])} has no {role}"
+                hint = (
+                    f"Fill it in, or give `{parameter.name}` under `parameters:` for empty cells."
+                )
+                raise self.sheet.error(int(rows[empty.argmax()]), column, problem, hint)
+            found[parameter.name] = (
+                np.where(empty, stated[parameter.name], values) if empty.any() else values
+            )
+        return found
+
+    def _values(
+        self, parameter: Parameter, column: int, rows: Ints
+    ) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        def accept(at: int, value: Value) -> Value:
+            try:
+                return accept_parameter(parameter, value, self.path.parent)
+            except SimoptError as error:
+                raise self.sheet.error(int(rows[at]), column, error.message, error.hint) from None
+
+        if not parameter.numeric:
+            texts = np.array(self.sheet.text(column))[rows]
+            words, first, which = np.unique(texts, return_index=True, return_inverse=True)
+            accepted = [
+                word and accept(at, word) for word, at in zip(words.tolist(), first, strict=True)
+            ]
+            return np.array(accepted)[which], texts == ""
+        values = self.sheet.numbers(column, share=parameter.share)[rows]
+        empty = np.isnan(values)
+        if not empty.all():
+            broken = ~empty & (values % 1 != 0) & parameter.whole
+            for at in (np.nanargmin(values), np.nanargmax(values), *np.flatnonzero(broken)[:1]):
+                accept(int(at), float(values[at]))
+        if parameter.fitted:
+            low, high = parameter.fitted
+            if len(beyond := np.flatnonzero((values < low) | (values > high))):
+                count = f"{len(beyond):,} stands, first here" if len(beyond) > 1 else "this stand"
+                message = f"{parameter.name} is outside its fitted {low:g} to {high:g} in {count}"
+                warn(message, self.sheet.error(int(rows[beyond[0]]), column, "").place)
+        return values, empty
+
+    def _check(
+        self,
+        outline: Outline,
+        rows: Ints,
+        columns: Mapping[str, NDArray[Any]],
+        blamed: Node | None = None,
+    ) -> None:
+        """Let the model judge the stands' parameters together: it knows its own curves."""
+        words = [values for values in columns.values() if values.dtype.kind == "U"]
+        sample = distinct(list(columns.values()), len(rows))[0][:_MOST_CHECKED]
+        for at in np.union1d(distinct(words, len(rows))[0], sample).tolist():
+            own = {name: values[at].item() for name, values in columns.items()}
+            try:
+                outline.model({**outline.parameters, **own}).check()
+            except (Exception, SystemExit) as error:
+                blame = outline.model.blame(error)
+                if blame.place is None and (blamed or not columns):
+                    blame.place = (blamed or self.node).place
+                elif blame.place is None or blame.place.line is None:
+                    blame.message = f"stand {shorten(self.names[rows[at]])}: {blame.message}"
+                    blame.place = self.sheet.error(int(rows[at]), 0, "").place
+                raise blame from error
+
+
+def distinct(columns: Sequence[NDArray[Any]], count: int) -> tuple[Ints, Ints]:
+    """One row of each kind, in the order of the columns' values; and each row's kind."""
+    kinds = np.zeros(count, np.intp)
+    for values in columns:
+        ranks = np.unique(values, return_inverse=True)[1]
+        kinds = np.unique(kinds * (ranks.max() + 1) + ranks, return_inverse=True)[1]
+    return np.unique(kinds, return_index=True)[1], kinds
+
+
+def named_outline(
+    node: Node, reader: OutlineReader, outlines: Mapping[str, Outline], placed: bool = True
+) -> Outline:
+    """One of the forest's own outlines, one written out here, a file, or a bundled one."""
+    if not isinstance(node.value, str):
+        return reader.read(node)
+    if node.value.casefold() in outlines:
+        return outlines[node.value.casefold()]
+    with located(node.place if placed else None):
+        try:
+            return reader.find(node.value)
+        except SimoptError as error:
+            if outlines and error.message.startswith("unknown outline"):
+                raise unknown("outline", node.value, outlines) from None
+            raise
+
+
+def _path(text: str, folder: Path) -> Path:
+    try:
+        return folder / Path(text.replace("\\", "/")).expanduser()
+    except RuntimeError:
+        raise SimoptError(f"'{shorten(text)}' is not a file's name") from None

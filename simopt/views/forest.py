@@ -1,0 +1,122 @@
+"""DECOMPOSE's result, and its report as files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simopt.forest.parametric import Sweep, missed
+from simopt.forest.rules import amount
+from simopt.forest.run import FEASIBILITY, Iteration
+from simopt.forest.solve import Solution
+from simopt.views import forest_tables as tables
+from simopt.views import forest_words as words
+from simopt.views.forest_charts import charts
+from simopt.views.result import Part, Result, Text
+
+
+def progress_text(step: Iteration) -> str:
+    if step.stage == FEASIBILITY:
+        return f"Seeking a feasible plan: round {step.number}"
+    stage = "" if step.stage == "objective" else f" ({step.stage})"
+    values = f"objective {step.objective:,.0f}, bound {step.bound:,.0f}, gap {step.gap:.1e}"
+    return f"Iteration {step.number}{stage}: {values}"
+
+
+def decompose_result(sweep: Sweep, notes: Sequence[str] = ()) -> Result:
+    solution = sweep.solutions[-1]
+    problem, plan, data = solution.problem, solution.plan, _data(solution)
+    title = f"{problem.name}: {problem.title}" if problem.title else problem.name
+    parts: list[Part] = [
+        Text(title, strong=True),
+        *map(Text, [*words.opening_lines(problem), *notes, ""]),
+    ]
+    if len(sweep.weights) > 1 or sweep.threshold is not None:
+        pairs = zip(sweep.weights, sweep.solutions, strict=True)
+        data["runs"] = [{"weight": w, "shortfall": missed(s), **_data(s)} for w, s in pairs]
+        data["threshold"] = sweep.threshold
+        parts[-1:] = [tables.weights(sweep), *map(Text, _threshold(sweep))]
+    if solution.conflict:
+        lines = list(words.conflict_lines(solution, solution.conflict))
+        data["explanation"] = "\n".join(lines)
+        parts += map(Text, lines)
+        return Result(data, parts, error="the forest is infeasible")
+    if plan is None:
+        message = f"stopped by {solution.stopped_by} before any feasible plan was found"
+        if sweep.interrupted:
+            return Result(data, [*parts, Text(f"S{message[1:]}.")], interrupted=True)
+        return Result(data, parts[:-1], error=message)
+
+    headline, *rest = words.verdict_lines(solution)
+    sequences = tables.sequences(plan)
+    parts += [Text(headline, strong=True), *map(Text, [*rest, *words.goal_lines(solution)])]
+    parts += [tables.by_period(solution, brief=True), sequences]
+    parts += [tables.actions(plan, shown=sequences.most_shown == 0)]
+    parts += map(Text, words.area_lines(plan))
+    parts += [
+        tables.by_period(solution),
+        tables.units(solution, plan),
+        tables.schedule(solution, plan),
+    ]
+    parts += [tables.unmanaged(plan), tables.rules(solution), tables.iterations(solution)]
+    parts += [tables.summary(solution, plan)]
+    return Result(data, parts, lambda: charts(sweep, solution, plan), interrupted=sweep.interrupted)
+
+
+def _threshold(sweep: Sweep) -> Iterator[str]:
+    if sweep.threshold is not None:
+        short = (
+            f"missed by {amount(sweep.least_miss)}, the least possible"
+            if sweep.least_miss
+            else "met"
+        )
+        yield f"From a weight of {sweep.threshold:.4g} on nothing changes, and the goals are {short}."
+    yield f"The plan below is for a weight of {sweep.weights[-1]:g}."
+    yield ""
+
+
+def _data(solution: Solution) -> dict[str, Any]:
+    plan, names = solution.plan, solution.problem.units.names
+    left = plan.unmanaged if plan else np.zeros(0)
+    data: dict[str, Any] = {
+        "status": solution.status,
+        "objective": solution.objective,
+        "bound": solution.bound,
+        "gap": solution.gap,
+        "unconstrained": solution.unconstrained,
+        "iterations": solution.iterations,
+        "totals": {str(measure): by.tolist() for measure, by in solution.totals.items()},
+        "prices": {str(measure): by.tolist() for measure, by in solution.prices.items()},
+        "unmanaged": {names[unit]: float(left[unit]) for unit in np.flatnonzero(left)},
+        "forest": solution.problem.name,
+        "area": float(solution.problem.units.areas.sum()),
+        "exact": solution.estate.exact,
+        "stopped_by": solution.stopped_by or None,
+        "feasibility_rounds": solution.rounds,
+        "split": [names[unit] for unit in plan.split] if plan else [],
+        "missed": [{"goal": miss.row.text, "by": miss.amount} for miss in solution.misses],
+    }
+    if conflict := solution.conflict:
+        data["conflict"] = [row.text for _, row in conflict.rows]
+        data["mends"] = [words.mend_text(solution, old, new) for old, new in conflict.mends]
+    return data
+
+
+def report_files(result: Result, title: str) -> dict[str, bytes]:
+    """By name: a CSV file for each table, and one web page that needs no other file."""
+    from simopt.views.export import csv_bytes
+    from simopt.views.html import Heading, Item, page
+
+    named = {table.title: table for table in result.tables if table.title != "By period"}
+    files = {f"{'_'.join(name.lower().split())}.csv": csv_bytes(t) for name, t in named.items()}
+    texts = [part for part in result.parts if isinstance(part, Text) and part.text]
+    items: list[Item] = [*texts]
+    if result.charts:
+        items += [Heading("Figures"), *result.charts()]
+    # The longest tables are for other programs, and are in the CSV files alone.
+    order = [name for name in named if name not in ("Units", "Schedule", "Iterations", "Summary")]
+    for name in sorted(order, key=lambda name: len(named[name].rows) > 60 or name == "Sequences"):
+        if len(named[name].rows):
+            items += [Heading(name), replace(named[name], title="")]
+    return files | {"report.html": page(title, items).encode()}

@@ -1,0 +1,94 @@
+"""A plan's figures."""
+
+import numpy as np
+
+from simopt.forest.block import STOCK, VOLUME
+from simopt.forest.parametric import Sweep
+from simopt.forest.plan import Plan
+from simopt.forest.rules import Measure
+from simopt.forest.solve import Solution
+from simopt.views.chart import Arrows, Bars, Chart, Layer, Line
+from simopt.views.forest_words import objective_name, objective_unit, price_unit
+
+MOST_LINES = 8
+
+
+def charts(sweep: Sweep, solution: Solution, plan: Plan) -> list[Chart]:
+    main = Measure(VOLUME) if Measure(VOLUME) in solution.measures else solution.measures[0]
+    found = [_flow(solution, main)]
+    if len(sweep.solutions) > 1:
+        found.append(_by_weight(sweep, main))
+    found.append(
+        _units(solution, plan, STOCK if STOCK in plan.sequences.amounts else main.commodity)
+    )
+    if solution.trace:
+        found += [_progress(solution), _found(plan)]
+    return found
+
+
+def _label(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _periods(solution: Solution) -> range:
+    return range(1, solution.problem.periods + 1)
+
+
+def _flow(solution: Solution, measure: Measure) -> Chart:
+    totals, prices = solution.totals[measure], solution.prices[measure]
+    layers: list[Layer] = [Bars(_periods(solution), totals, str(measure))]
+    if np.ptp(prices):
+        unit = price_unit(solution, measure.commodity)
+        span = f"{prices.min():.3g} to {prices.max():.3g} {unit}".strip()
+        layers.append(Arrows(_periods(solution), totals, prices, f"marginal value, {span}"))
+    y_label = _label(str(measure), solution.unit_of(measure.commodity))
+    return Chart(f"The flow of {measure}", "period", y_label, tuple(layers))
+
+
+def _by_weight(sweep: Sweep, measure: Measure) -> Chart:
+    solved = [(w, s) for w, s in zip(sweep.weights, sweep.solutions, strict=True) if s.plan]
+    picks = np.unique(np.linspace(0, len(solved) - 1, MOST_LINES).round().astype(int))
+    lines = tuple(
+        Line(_periods(solution), solution.totals[measure], f"weight {weight:g}", dots=True)
+        for weight, solution in (solved[n] for n in picks)
+    )
+    y_label = _label(str(measure), sweep.solutions[0].unit_of(measure.commodity))
+    return Chart("The flow at each goal weight", "period", y_label, lines)
+
+
+def _units(solution: Solution, plan: Plan, commodity: str) -> Chart:
+    problem = plan.problem
+    managed = np.bincount(plan.units, plan.areas, len(plan.unmanaged))
+    largest = np.sort(np.argsort(-managed, kind="stable")[:MOST_LINES])
+    lines = []
+    for unit in largest[managed[largest] > 0]:
+        own = plan.units == unit
+        amounts = plan.areas[own] @ plan.sequences.amounts[commodity][plan.chosen[own]]
+        lines.append(
+            Line(_periods(solution), amounts / managed[unit], problem.units.names[unit], True)
+        )
+    whose = "each unit" if (managed > 0).sum() <= MOST_LINES else f"the {MOST_LINES} largest units"
+    what = "Standing volume" if commodity == STOCK else commodity.capitalize()
+    y_label = f"{solution.unit_of(commodity) or commodity}/{problem.area_unit}"
+    return Chart(f"{what} of {whose}", "period", y_label, tuple(lines))
+
+
+def _progress(solution: Solution) -> Chart:
+    trace = [each for each in solution.trace if each.stage == solution.trace[-1].stage]
+    numbers = [each.number for each in trace]
+    layers = [Line(numbers, [each.objective for each in trace], "objective", dots=True)]
+    if solution.estate.exact:
+        layers.append(Line(numbers, [each.bound for each in trace], "bound", dashed=True))
+    y_label = _label(objective_name(solution.problem), objective_unit(solution))
+    if trace[-1].stage != solution.linking.main.name:
+        y_label = f"misses of the {trace[-1].stage}"
+    return Chart("Objective and bound", "iteration", y_label, tuple(layers))
+
+
+def _found(plan: Plan) -> Chart:
+    areas = np.bincount(plan.sequences.found[plan.chosen], plan.areas, 2)
+    first = 0 if areas[0] else 1
+    x_label = "iteration" + " (0: kept from an earlier solve)" * (not first)
+    bars = Bars(range(first, len(areas)), areas[first:])
+    y_label = _label("area", plan.problem.area_unit)
+    return Chart("Area by the iteration that found its sequence", x_label, y_label, (bars,))
