@@ -51,8 +51,10 @@ def open_accounts(model: Model, maximize: str | None) -> Accounts:
 
 
 def _harvest(model: Model, timber: str) -> tuple[Term, ...]:
-    """A yield as the actions remove it. One that keeps the age cuts nothing, unless partial."""
-    cuts = [a.name.casefold() for a in model.actions if a.resets_age]
+    """A yield as removed by actions that reset the age, are partial, or count it in an output."""
+    cuts = {a.name.casefold() for a in model.actions if a.resets_age}
+    for output in model.outputs.values():
+        cuts.update(*(t.events - {STANDING, DEATH} for t in output.terms if t.measure == timber))
     # Where only its parts are listed as partial, the whole is still what those parts add up to.
     thinnings = [a.name.casefold() for a in model.actions if a.partial & model.parts_of(timber)]
     terms = [

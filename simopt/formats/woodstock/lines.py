@@ -40,7 +40,9 @@ class Line:
 
     def unexpected(self, word: str, wanted: str) -> SimoptError:
         """The error for a word that does not belong here."""
-        return self.unsupported(word) or self.error(f"expected {wanted}, not '{shorten(word)}'")
+        if error := self.unsupported(word):
+            error.hint = error.hint or f"Expected {wanted}."
+        return error or self.error(f"expected {wanted}, not '{shorten(word)}'")
 
     def unknown(self, kind: str, word: str, known: Iterable[str]) -> SimoptError:
         """The error for a name that was never declared."""
@@ -52,8 +54,7 @@ class Line:
             hint = "Define it in the .con file."
             return self.error(f"unknown constant '{shorten(constant[0])}'", hint)
         if keyword := _KEYWORD.match(word):
-            hint = "docs/woodstock.md lists what each section may hold."
-            return self.error(f"the keyword {shorten(keyword[0])} is not supported here", hint)
+            return self.error(f"the keyword {shorten(keyword[0])} is not supported here")
         return None
 
     def name(self) -> str:
@@ -170,8 +171,10 @@ class Reader:
             if key == "*include":
                 yield from self._include(line, path.parent, section, within)
             elif key in ("foreach", "endfor") and section != "control":
-                raise line.unexpected(key.upper(), "")
-            elif key != "*format" and not (first and key == section and len(words) == 1):
+                raise line.error(
+                    f"the keyword {key.upper()} is not supported", "Write the loop out."
+                )
+            elif key != "*format" and not (first and _names(line, section)):
                 yield line
             first = False
 
@@ -210,6 +213,10 @@ class Reader:
             if ("," in value or line.mark == ",") and is_number(value) and not value.isdigit():
                 value = spell(line.number(value, f"the constant {name}"))
             self.constants[name] = value
+
+
+def _names(line: Line, section: str) -> bool:
+    return line.text.casefold().removesuffix("s") == section.removesuffix("s")
 
 
 def is_file(path: Path) -> bool:

@@ -27,6 +27,7 @@ def read_optimize(
         for line in _statements([*beside, *body]):
             if line.key[0] == "*":
                 raise line.unexpected(line.words[0], "a line of outputs")
+            Tokens([line], outputs).allow_only("_max", "_min", "_length", *_FLOW_RULES)
             if head.key == "*constraints":
                 requirements.append(_requirement(line, outputs, length))
                 continue

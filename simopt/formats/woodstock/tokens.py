@@ -69,6 +69,12 @@ class Tokens:
         if self.peek():
             raise self.unexpected(wanted)
 
+    def allow_only(self, *keywords: str) -> None:
+        """Name any other keyword first, as it explains whatever else is amiss."""
+        for word, line in self._tokens:
+            if word.casefold() not in keywords and (error := line.unsupported(word)):
+                raise error
+
     def sign(self) -> int:
         """Take any run of + and -."""
         sign = 1
@@ -88,8 +94,7 @@ class Tokens:
         word = self.peek(self.peek() in ("+", "-"))
         if "," in word[1:]:
             self.take(what)
-            hint = f"Write {word.replace(',', '.')}, or {word.replace(',', ', ')} for two numbers."
-            raise self.line.error(f"'{word}' is ambiguous in a list", hint)
+            raise ambiguous_in_list(self.line, word)
         return self.number(what)
 
     def factor(self) -> float:
@@ -126,6 +131,11 @@ class Tokens:
         yield
         self.expect(")")
         self._depth -= 1
+
+
+def ambiguous_in_list(line: Line, word: str) -> SimoptError:
+    hint = f"Write {word.replace(',', '.')}, or {word.replace(',', ', ')} for two numbers."
+    return line.error(f"'{word}' is ambiguous in a list", hint)
 
 
 def _split(word: str, names: Container[str]) -> Iterator[str]:

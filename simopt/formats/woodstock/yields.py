@@ -1,5 +1,6 @@
 """The YIELDS section: curves, tables of curves, and formulae over them."""
 
+import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 
@@ -8,18 +9,20 @@ from simopt.errors import Place, warn
 from simopt.forest.woodstock.model import AGE, Curve, Formula, Yield
 from simopt.formats.woodstock.landscape import Landscape
 from simopt.formats.woodstock.lines import Line, blocks, is_number
-from simopt.formats.woodstock.tokens import Tokens
+from simopt.formats.woodstock.tokens import Tokens, ambiguous_in_list
 
 FUNCTIONS = ("_sum", "_subtract", "_multiply", "_divide")
+_NUMBER_PAIR = re.compile(r"(?<=[(,])(\d+),\d+(?= ?[,)])")
 
 
 def read_yields(lines: Iterable[Line], landscape: Landscape) -> dict[str, tuple[Yield, ...]]:
     sections = list(blocks(lines, "*y", "*yc"))
     names = {
         word.casefold()
-        for _, body in sections
+        for head, body in sections
         for line in body
         for word in (line.words[1:] if line.key == AGE else line.words[:1])
+        if head.key == "*y" or not set(word) & set("(,)")  # not the rest of a formula
     }
     yields: dict[str, list[Yield]] = {}
     operands: dict[str, Place] = {}
@@ -94,6 +97,8 @@ def _formulae(
     statement: list[Line] = []
     depth = 0
     for line in body:
+        if (pair := _NUMBER_PAIR.search(line.text)) and (pair[1] == "0" or line.mark == ","):
+            raise ambiguous_in_list(line, pair[0])
         statement.append(line)
         depth += line.text.count("(") - line.text.count(")")
         if depth <= 0 or line is body[-1]:  # an open bracket runs on to the next line
