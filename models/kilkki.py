@@ -6,7 +6,7 @@ that he prints; the original papers were not consulted.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simopt import Action, Column, Model, Outcome, Parameter, Refused, Variable
+from simopt.stand.amounts import at_least, exp, log
 from simopt.stand.model import Amount, Row, refuse_unless
 from simopt.stand.rotation import LEV, MAI, Event
 
@@ -60,28 +61,26 @@ def _tables() -> tuple[Cubic, Cubic]:
     return tail, Cubic(level, log_x, np.exp(-np.exp(log_x)))
 
 
-def _library(*values: Amount) -> Any:
-    return np if any(isinstance(value, np.ndarray) for value in values) else math
-
-
-def _at_least(value: Amount, least: float) -> Amount:
-    return np.maximum(value, least) if isinstance(value, np.ndarray) else max(value, least)
-
-
 def grown(volume: Amount, age: Amount, later: Amount) -> Amount:
     """The volume at a later age. Nothing grows before FIRST_AGE."""
     tail, inverse = _tables()
     power = 1 - AGEING
-    gain = _at_least(later, FIRST_AGE) ** power - _at_least(age, FIRST_AGE) ** power
-    x = _at_least(CROWDING * volume, 1e-11)
-    log_x = inverse(_library(x).log(x) + tail(x) + VIGOUR / power * gain)
-    return _library(log_x).exp(log_x) / CROWDING
+    gain = at_least(later, FIRST_AGE) ** power - at_least(age, FIRST_AGE) ** power
+    x = at_least(CROWDING * volume, 1e-11)
+    log_x = inverse(log(x) + tail(x) + VIGOUR / power * gain)
+    return exp(log_x) / CROWDING
+
+
+@lru_cache(maxsize=4096)
+def on_curve(first_volume: float, age: float) -> float:
+    """A network thins to the same few curves at the same few ages, again and again."""
+    return float(grown(first_volume, FIRST_AGE, age))
 
 
 def unit_value(volume: Amount, age: Amount) -> Amount:
     """Dollars a m³ of standing stock: more for old stands, less for crowded ones."""
-    ripeness = 1 - _library(age).exp(-0.01792 * (age + 7.97))
-    return _at_least(11.71 * ripeness - 0.00251 * volume, 0.0)
+    ripeness = 1 - exp(-0.01792 * (age + 7.97))
+    return at_least(11.71 * ripeness - 0.00251 * volume, 0.0)
 
 
 class Stand(NamedTuple):
@@ -152,7 +151,8 @@ class Kilkki(Model[Stand]):
         if action.name == "clearcut":
             left = 0 * before
         elif "curve" in action.settings:
-            left = grown(self._curve(action), FIRST_AGE, age)
+            curve, many = self._curve(action), isinstance(age, np.ndarray)
+            left = grown(curve, FIRST_AGE, age) if many else on_curve(curve, age)
             money += refuse_unless(left < before * (1 - 1e-9), "the stand is not above that curve")
         else:
             left = before - action.settings.get("volume", 0)

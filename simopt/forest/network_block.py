@@ -13,10 +13,11 @@ import numpy as np
 
 from simopt.errors import SimoptError
 from simopt.forest.block import Builder, Floats, Flows, Ints, Prices, Steps
+from simopt.network.counting import count
 from simopt.network.expand import Keep, Seedling, expand
 from simopt.network.frame import SLACK
 from simopt.network.graph import MONEY, VOLUME
-from simopt.network.layout import Layout, count
+from simopt.network.layout import Layout
 from simopt.network.ledger import Aim, Ledger
 from simopt.network.outline import REGENERATE, Outline
 from simopt.network.timing import Calendar

@@ -18,7 +18,6 @@ from simopt.network.size import SizeGuard
 from simopt.stand.model import CLEARCUT, PLANT, Action, Amount
 
 Progress = Callable[[int, int], None]  # spots done, of how many
-_NOTHING: Yields = {}
 _PAST = -SLACK / 100  # the latest year that is over and done with
 
 
@@ -35,6 +34,16 @@ class Keep(NamedTuple):
     count: int
     commodity: str = MONEY
     rate: float = 0
+
+
+class _Move(NamedTuple):
+    """Entering a spot, which is the same for all stands of one birth."""
+
+    year: float
+    age: Amount
+    state: State
+    action: Action | None  # what is done to the stand that is there
+    plain: bool  # the state has no costs and no limits of age
 
 
 def expand(
@@ -59,10 +68,7 @@ class _Expansion:
         self.layout, self.lanes, self.keep = layout, lanes, keep
         self.nodes: list[Node] = []
         self.waiting: list[dict[Any, int]] = [{} for _ in layout.spots]
-        self.tails: list[int] = []
-        self.heads: list[int] = []
-        self.yields: list[Yields] = []
-        self.arc_chores: list[tuple[int, ...]] = []
+        self.arcs: list[tuple[int, int, Yields, tuple[int, ...]]] = []  # tail, head, chores
         self.chores: list[Chore] = []
         self.sown: dict[int, tuple[int, ...]] = {}  # a root's planting
         self.refusals: dict[int, str] = {}
@@ -70,6 +76,7 @@ class _Expansion:
         self.gains: dict[int, float] = {}  # the most yielded on the way to a node, for `keep`
         self.births = np.zeros(lanes)
         self.ages: dict[float, Amount] = {}
+        self.moves: dict[float, dict[int, _Move]] = defaultdict(dict)  # by birth and spot
         self.exact = True
         self.spot = 0  # the one being entered
 
@@ -86,8 +93,8 @@ class _Expansion:
             for number in self._kept(list(here.values())):
                 order.append(number)
                 self._leave(number)
-                if len(self.tails) > guard.next_check:
-                    guard.check(spot, self.nodes, self.heads, self.refused)
+                if len(self.arcs) > guard.next_check:
+                    guard.check(spot, self.nodes, [arc[1] for arc in self.arcs], self.refused)
                 if progress:
                     progress(spot, len(self.waiting))
             here.clear()
@@ -137,61 +144,83 @@ class _Expansion:
 
     def _leave(self, number: int) -> None:
         """Make the node's arcs, growing its stand once for each year in which any arrives."""
-        layout = self.layout
-        spot, grower, birth, resting, first_luck = self.nodes[number]
-        act, rng = grower.model.act, grower.rng
-        sown = self.sown.get(number, ())
-        tended, luck, chores = resting, first_luck, sown
-        year = tended_to = grown_to = -math.inf
-        for self.spot in layout.links[spot]:
-            state, target = layout.states[self.spot], layout.spots[self.spot]
-            if target.year != year:
-                year, age = target.year, self._age(target.year, birth)
+        spot, grower, birth, tended, luck = self.nodes[number]
+        act, rng, batch = grower.model.act, grower.rng, self.lanes > 1
+        chores = self.sown.get(number, ())
+        tended_to = grown_to = -math.inf
+        moves = self.moves[birth]
+        for link in self.layout.links[spot]:
+            self.spot = link
+            year, age, state, action, plain = moves.get(link) or self._move(link, birth)
             try:
-                allowed = True if state.ages is ALWAYS else self._of_age(state, age)
-                if not (state.action or target.opens):
-                    grower.resume(first_luck)
-                    head = self._node(self.spot, grower, birth, resting)
-                    self._arc(number, head, charged(state, _NOTHING, allowed), sown)
+                allowed = plain or self._of_age(state, age)
+                if action is None and self._rests(number, allowed):
                     continue
                 if grower.has_routine and tended is not None and year != tended_to:
                     grower.resume(luck)
                     tended, done = grower.tend(tended, age)
                     luck, tended_to = grower.luck(), year
                     chores += self._routine(done, birth)
-                if target.opens or state.action == PLANT:
-                    planter = grower.successor if target.opens else grower
-                    stand, yields = planter.plant(state.settings) if state.action else (None, {})
-                    head = self._node(self.spot, planter, year, stand)
-                    self._arc(number, head, charged(state, yields, allowed), chores)
+                if action is None:
+                    self._renew(number, allowed, chores)
                     continue
-                if tended is None:
-                    raise Refused(f"there is no stand to {state.action} until one is planted")
                 if year != grown_to:
+                    if tended is None:
+                        raise Refused(f"there is no stand to {action.name} until one is planted")
                     grower.resume(luck)
                     grown, covered = grower.grow(tended, age)
-                    grown_luck, grown_to = grower.luck(), year
+                    grown_luck, grown_to = luck and grower.luck(), year
                 elif luck:
                     grower.resume(grown_luck)
-                outcome = act(grown, Action(state.action, age, **state.settings), rng)
-                yields = charged(state, outcome[1], allowed & covered)
-                if self.lanes > 1 and np.isnan(yields.get(MONEY, 0.0)).all():
-                    raise Refused("the model refuses it for every stand")
-                stand = None if state.action == CLEARCUT else outcome[0]
-                self._arc(number, self._node(self.spot, grower, birth, stand), yields, chores)
+                stand, yields = act(grown, action, rng)[:2]
+                if batch or not plain:
+                    yields = charged(state, yields, allowed & covered)
+                    if batch and np.isnan(yields.get(MONEY, 0.0)).all():
+                        raise Refused("the model refuses it for every stand")
+                head = self._node(link, grower, birth, None if action.name == CLEARCUT else stand)
+                self._arc(number, head, yields, chores)
             except Refused as refusal:
-                self.refusals[self.spot] = refusal.message
-                self.refused[self.spot] += 1
-        if way := layout.exits[spot]:
+                self.refusals[link] = refusal.message
+                self.refused[link] += 1
+        if way := self.layout.exits[spot]:
             self.spot = spot
             try:
                 self._finish(number, way)
             except Refused as refusal:
                 self.refusals.setdefault(spot, refusal.message)
 
+    def _move(self, spot: int, birth: float) -> _Move:
+        state, target = self.layout.states[spot], self.layout.spots[spot]
+        age = self._age(target.year, birth)
+        treats = state.action not in ("", PLANT)
+        action = Action(state.action, age, **state.settings) if treats else None
+        terms = state.cost or state.cost_per_volume or state.volume is not None
+        move = _Move(target.year, age, state, action, state.ages == ALWAYS and not terms)
+        self.moves[birth][spot] = move
+        return move
+
+    def _rests(self, tail: int, allowed: Any) -> bool:
+        """Enter a state with no action, if this is one. The stand is grown later, in one go."""
+        state, (_, grower, birth, stand, luck) = self.layout.states[self.spot], self.nodes[tail]
+        if state.action or self.layout.spots[self.spot].opens:
+            return False
+        grower.resume(luck)
+        head = self._node(self.spot, grower, birth, stand)
+        self._arc(tail, head, charged(state, {}, allowed), self.sown.get(tail, ()))
+        return True
+
+    def _renew(self, tail: int, allowed: Any, chores: tuple[int, ...]) -> None:
+        """Plant a stand, or lay the land bare for an outline that plants its own."""
+        state, spot = self.layout.states[self.spot], self.layout.spots[self.spot]
+        grower = self.nodes[tail].grower.successor if spot.opens else self.nodes[tail].grower
+        stand, yields = grower.plant(state.settings) if state.action else (None, {})
+        head = self._node(self.spot, grower, spot.year, stand)
+        self._arc(tail, head, charged(state, yields, allowed), chores)
+
     @staticmethod
     def _of_age(state: State, age: Amount) -> Any:
-        if not np.any(allowed := state.ages.holds(age)):
+        allowed = state.ages == ALWAYS or state.ages.holds(age)
+        if not (allowed.any() if isinstance(allowed, np.ndarray) else allowed):
             raise Refused(f"the stand's age is outside {state.ages}")
         return allowed
 
@@ -200,7 +229,8 @@ class _Expansion:
         _, grower, birth, stand, luck = self.nodes[number]
         chores, money = self.sown.get(number, ()), 0.0
         age = self._age(self.layout.frame.end, birth)
-        if not np.any(allowed := age < way.oldest):
+        allowed = way.oldest == math.inf or age < way.oldest
+        if allowed is not True and not np.any(allowed):
             raise Refused("it leaves a stand that is too old for any following state")
         if stand is not None and way.ending == HORIZON:
             grower.resume(luck)
@@ -221,10 +251,7 @@ class _Expansion:
         return (len(self.chores) - 1,)
 
     def _arc(self, tail: int, head: int, yields: Yields, chores: tuple[int, ...]) -> None:
-        self.tails.append(tail)
-        self.heads.append(head)
-        self.yields.append(yields)
-        self.arc_chores.append(chores)
+        self.arcs.append((tail, head, yields, chores))
         if self.keep and head != END:
             gain = self.gains.get(tail, 0) + self._gain(yields, self.layout.spots[self.spot].year)
             gain += sum(self._gain(self.chores[n].yields, self.chores[n].year) for n in chores)
@@ -262,22 +289,23 @@ class _Expansion:
     def _graph(self, order: list[int], roots: list[int]) -> Graph:
         """Leave out what lies on no sequence, and number the rest in order of time."""
         alive = [False] * len(self.nodes) + [True]
-        for tail, head in zip(reversed(self.tails), reversed(self.heads), strict=True):
+        for tail, head, _, _ in reversed(self.arcs):
             if alive[head]:
                 alive[tail] = True
         order = [number for number in order if alive[number]]
         renumbered = np.full(len(alive), END)
         renumbered[order] = np.arange(len(order))
-        arcs = [arc for arc, head in enumerate(self.heads) if alive[head]]
+        arcs = [arc for arc in self.arcs if alive[arc[1]]]
+        tails, heads, yields, chores = zip(*arcs, strict=True) if arcs else ((), (), (), ())
         return Graph(
             layout=self.layout,
             nodes=[self.nodes[number] for number in order],
             roots=renumbered[roots],
-            tails=renumbered[self.tails][arcs],
-            heads=renumbered[self.heads][arcs],
-            amounts=tabulate([self.yields[arc] for arc in arcs], self.lanes),
+            tails=renumbered[np.array(tails, dtype=np.intp)],
+            heads=renumbered[np.array(heads, dtype=np.intp)],
+            amounts=tabulate(yields, self.lanes),
             chores=self.chores,
-            arc_chores=[self.arc_chores[arc] for arc in arcs],
+            arc_chores=chores,
             births=self.births,
             exact=self.exact,
             refusals=self.refusals,

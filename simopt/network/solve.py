@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt.errors import SimoptError, unknown
+from simopt.network.counting import count
 from simopt.network.expand import Keep, Progress, Seedling, expand
 from simopt.network.graph import END, MONEY, VOLUME, Floats, Graph
-from simopt.network.layout import Layout, Spot, count
+from simopt.network.layout import Layout, Spot
 from simopt.network.ledger import Actions, Aim, Ledger
 from simopt.network.outline import MAI, PNW, REGENERATE, REPEAT, STOP, Outline, State
 from simopt.network.stock import OLDER

@@ -44,7 +44,8 @@ def graph_chart(outline: Outline, solution: Solution | None = None) -> Chart:
     if solution:
         path = [visit.spot for visit in solution.routes[0].visits]
         y = [heights[state_label(spot)] for spot in path]
-        layers.append(Line([spot.year for spot in path], y, "best sequence", dots=True))
+        x = [spot.year for spot in path]
+        layers += [Line(x, y, "best sequence"), Points(x[1:], y[1:], "its states", best=True)]
     title = f"The graph of {outline.label}"
     title += f", with {len(drawn):,} of its {len(arcs):,} arcs" if len(drawn) < len(arcs) else ""
     ticks: dict[float, str] = {height: label for label, height in heights.items()}

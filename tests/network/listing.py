@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt import Action, Model, Outcome, Parameter, Refused, SimoptError
+from simopt.network.counting import count
 from simopt.network.frame import Frame
-from simopt.network.layout import count
 from simopt.network.outline import Outline, Regeneration, Span, State
 from simopt.stand.model import refuse_unless
 

@@ -1,13 +1,12 @@
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from simopt import SimoptError
-from simopt.network.layout import count
+from simopt.network.counting import count
 from simopt.network.solve import Network, Terms
-from tests.network.listing import Lucky, Toy, histories, random_outline, sequences
+from tests.network.listing import Lucky, histories, random_outline, sequences
 
 COMMODITIES = ["volume", "money", "stock", "standing_carbon", "area_over_15"]
 
