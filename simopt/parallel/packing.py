@@ -19,8 +19,8 @@ from simopt.errors import plugin_failure
 from simopt.parallel import WorkersFailed
 from simopt.stand.registry import plugin_modules
 
-CHUNKS_A_WORKER = 4  # enough to even out the load
-LARGEST_CHUNK = 100  # small enough that progress shows, and Ctrl-C loses little
+CHUNKS_A_WORKER = 4
+LARGEST_CHUNK = 200
 
 _installing = threading.RLock()  # a Dask worker runs tasks in threads
 
@@ -61,9 +61,18 @@ def _install(name: str, file: str, source: bytes) -> None:
 
 
 def chunks(items: Sequence[Any], workers: int) -> list[bytes]:
-    """The items, packed in lots for this many workers."""
-    size = min(max(len(items) // (CHUNKS_A_WORKER * workers), 1), LARGEST_CHUNK)
-    return [pack(items[first : first + size]) for first in range(0, len(items), size)]
+    """The items, packed in lots for this many workers.
+
+    Lots begin and end small, so that a slow model soon shows progress, Ctrl-C loses a small share
+    of what is done, and the workers finish together.
+    """
+    lots, first = [], 0
+    while first < len(items):
+        margin = min(first, len(items) - first)
+        size = min(1 + margin // (CHUNKS_A_WORKER * workers), LARGEST_CHUNK)
+        lots.append(pack(items[first : first + size]))
+        first += size
+    return lots
 
 
 @lru_cache(maxsize=4)

@@ -1,9 +1,11 @@
 """A policy as a function of some of its fields: the bridge to `simopt.search`."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,9 @@ from simopt.search.feasible import Infeasible
 from simopt.search.problem import Axis, Found, Point, inside, moved
 from simopt.stand import simulator
 from simopt.stand.fields import Parameter, Value, Variable
-from simopt.stand.model import Model
+from simopt.stand.model import Action, Model
+
+ALIKE = 0.05  # the share by which the ages and settings of like actions may differ
 
 
 class SearchPath(NamedTuple):
@@ -96,6 +100,11 @@ class PolicyProblem(PolicyFunction):
             total = sum(constraint.shortfall(known) for constraint in self.policy.constraints)
         return total + bool(self._refusal(model, values))
 
+    def alike(self, one: Point, other: Point) -> bool:
+        """The same actions, as when a second thinning takes the place of a first that is off."""
+        first, second = (_spelled_out(simulator.plan(*self._bind(point))) for point in (one, other))
+        return len(first) == len(second) and all(map(_close, first, second))
+
     def objection(self) -> str:
         """Why a search cannot begin from the policy as it is; empty if it can."""
         for field, axis, value in zip(self.fields, self.axes, self.start, strict=True):
@@ -169,3 +178,15 @@ class PolicyProblem(PolicyFunction):
         if off is not None and setting.value != off and not lower <= off <= upper:
             off = None
         return Axis(float(lower), float(upper), setting.step, variable.whole, off)
+
+
+def _spelled_out(actions: Sequence[Action]) -> list[object]:
+    return [
+        part for action in actions for part in (action.name, action.age, *action.settings.values())
+    ]
+
+
+def _close(one: object, other: object) -> bool:
+    if isinstance(one, Real) and isinstance(other, Real):
+        return math.isclose(one, other, rel_tol=ALIKE)
+    return repr(one) == repr(other)

@@ -16,6 +16,7 @@ SCATTER, CLIMB, EVOLVE = 0.2, 0.15, 0.3  # shares of a round's runs; the rest go
 WIDE, MIDDLING, NARROW = 0.15, 0.08, 0.04  # sizes of a first simplex, as shares of each axis
 COARSE, FINE, FINEST = 3e-3, 1e-4, 1e-8  # tolerances, as shares of the objective's scale
 NEAR = 0.1  # points closer than this are taken to be on one hill
+LEVEL = 0.01  # values that differ by a smaller share may belong to one optimum
 VALLEY = (0.15, 0.4, 0.7)  # where to look for one, on the way from a summit to a higher one
 # For each variable: points along its axis, points shaken from the best, and population.
 CROSS, SHAKE, POPULATION = 20, 10, 6
@@ -112,10 +113,16 @@ class Explorer(Tally):
         """Add to `optima` each summit that a valley parts from the nearest higher one."""
         value = self.trials.value
         for summit in self.ranked(self.summits):
-            distances = self.box.distances([summit], optima)[0]
-            if len(optima) < most and distances.min() >= NEAR / 2:
-                way = np.subtract(optima[distances.argmin()], summit)
+            if len(optima) < most and self.apart(summit, optima):
+                way = np.subtract(optima[self.box.distances([summit], optima).argmin()], summit)
                 between = [inside(self.trials.axes, (summit + n * way).tolist()) for n in VALLEY]
                 self.ask(between)
                 if min(map(value, between)) < value(summit) - FINE * self.scale:
                     optima.append(summit)
+
+    def apart(self, point: Point, others: Sequence[Point]) -> bool:
+        """Whether a point is neither near any of the others, nor one of them in another guise."""
+        value, alike = self.trials.value, self.trials.problem.alike
+        level = (each for each in others if math.isclose(value(each), value(point), rel_tol=LEVEL))
+        near = self.box.distances([point], others).min() < NEAR / 2
+        return not (near or any(alike(point, each) for each in level))

@@ -67,6 +67,9 @@ class _Shortfall:
     def shortfall(self, point: Point) -> float:
         return 0
 
+    def alike(self, one: Point, other: Point) -> bool:
+        return one == other
+
 
 def _descend(problem: Problem, starts: list[Point]) -> Point:
     """Follow the shortfall down into a region too narrow to be hit by chance."""

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from simopt.search.exploration import FINE, FINEST, NARROW, NEAR, Explorer
+from simopt.search.exploration import FINE, FINEST, NARROW, Explorer
 from simopt.search.feasible import allowed_start
 from simopt.search.problem import Axis, Estimate, Found, Optimum, Point, Problem, Stop
 from simopt.search.trials import FAILED, FINAL_RUNS, Runner, Trials
 
+MOST_RUNS = 1_000_000  # every one is remembered
 MOST_OPTIMA, POLISHED = 10, 4
 BROAD_REPS = 2  # runs a point while a noisy model's box is explored
 # Shares of the budget for exploring. Under noise, half goes to telling the best points apart.
@@ -47,8 +48,10 @@ def global_search(
             raise
         stopped = "interrupted"
     best = explorer.trace[-1]._replace(iteration=explorer.batches, evaluations=trials.runs)
-    distance = explorer.box.distances
-    others = [p for p in explorer.ranked(optima) if distance([p], [best.point]) >= NEAR / 2]
+    distinct = [best.point]
+    for point in explorer.ranked(optima):
+        distinct += [point] if explorer.apart(point, distinct) else []
+    others = [Optimum(point, trials.value(point)) for point in distinct[1:]]
     return Found(
         best.point,
         fresh or Estimate(best.value),
@@ -58,7 +61,7 @@ def global_search(
         trace=[*explorer.trace, best],
         failures=trials.reasons,
         barred=trials.barred,
-        optima=[Optimum(best.point, best.value), *(Optimum(p, trials.value(p)) for p in others)],
+        optima=[Optimum(best.point, best.value), *others],
     )
 
 

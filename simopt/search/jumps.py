@@ -60,8 +60,8 @@ def find_jumps(
 def _oddity(rises: np.ndarray) -> np.ndarray:
     """How far each rise is from that of the neighbour that it is least like."""
     padded = np.pad(rises, 1, constant_values=np.nan)
-    unlike: np.ndarray = np.fmax(abs(rises - padded[:-2]), abs(rises - padded[2:]))
-    return np.nan_to_num(unlike)
+    unlike = np.fmax(abs(rises - padded[:-2]), abs(rises - padded[2:]))
+    return np.asarray(np.nan_to_num(unlike))
 
 
 def _parts(jump: Jump, whole: bool) -> list[float]:

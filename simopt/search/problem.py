@@ -56,6 +56,9 @@ class Problem(Function, Protocol):
     def shortfall(self, point: Point) -> float:
         """How far the point is from meeting the constraints; 0 if it does. Cheaper than `run`."""
 
+    def alike(self, one: Point, other: Point) -> bool:
+        """Whether two allowed points, however far apart, stand for much the same thing."""
+
 
 class Estimate(NamedTuple):
     """The mean of some runs. One run has no standard error."""

@@ -1,5 +1,7 @@
 """What OPTIMIZE shows: its iterations as they come, and then what it found."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from simopt.errors import shorten
@@ -22,6 +24,7 @@ from simopt.views.stand import (
 REASONS_SHOWN = 3
 OPTIMA_SHOWN = 10
 WIDE_COLUMNS = 7  # more variables than this get fewer digits, to stay on one line
+_FIGURE = re.compile(r"(?<![\w:])-?\d[\d.,]*(e[+-]?\d+)?")  # but not that of P9 or model.py:12
 
 
 def step_lines(problem: PolicyProblem, step: Step) -> Iterator[str]:
@@ -29,7 +32,7 @@ def step_lines(problem: PolicyProblem, step: Step) -> Iterator[str]:
     roomy = len(problem.fields) <= WIDE_COLUMNS
 
     def line(iteration: object, value: str, cells: list[str]) -> str:
-        return f"{iteration:>4} {value:>10}" + "".join(f" {c:>{8 if roomy else 5}}" for c in cells)
+        return f"{iteration:>4} {value:>9}" + "".join(f" {c:>{8 if roomy else 5}}" for c in cells)
 
     if step.iteration == 0:
         yield line("iter", objective_of(problem.policy).name, [f.tag for f in problem.fields])
@@ -73,14 +76,19 @@ def global_result(
 
 
 def failure_notes(failures: Mapping[str, int]) -> list[Part]:
-    """How many points had no value, and the commonest reasons."""
+    """How many points had no value, and why. Reasons that differ only in their figures are one."""
     if not failures:
         return []
-    reasons = sorted(failures, key=lambda reason: -failures[reason])[:REASONS_SHOWN]
-    total = sum(failures.values())
-    lines = [f"The model failed or refused at {counted(total, 'point')}:"]
-    lines += [f"  {failures[reason]:,} × {shorten(reason, 300)}" for reason in reasons]
-    if others := total - sum(failures[reason] for reason in reasons):
+    examples: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for reason, count in failures.items():
+        counts[examples.setdefault(_FIGURE.sub("", reason), reason)] += count
+    commonest = counts.most_common(REASONS_SHOWN)
+    lines = [f"The model failed or refused at {counted(counts.total(), 'point')}:"]
+    for reason, count in commonest:
+        example = "" if count == failures[reason] else "as in: "
+        lines.append(f"  {count:,} × {example}{shorten(reason, 300)}")
+    if others := counts.total() - sum(count for _, count in commonest):
         lines.append(f"  {others:,} for other reasons")
     return [Text(line) for line in lines]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from simopt.policy.policy import Policy
@@ -24,7 +25,9 @@ def simulation_result(simulation: Simulation, reps: int | None) -> Result:
         "treatments": report.treatments,
         "table": report.table,
     }
-    parts = [*yield_tables(simulation), *stand_tables(simulation, most_shown=0)]
+    parts = yield_tables(simulation)
+    if report.stand_tables:
+        parts.append(replace(stand_table(simulation), most_shown=0))
     if estimate.runs > 1:
         columns = [Column("run"), objective_column(policy)]
         parts.append(Table("Runs", columns, list(enumerate(simulation.values, 1)), most_shown=0))
@@ -43,17 +46,16 @@ def yield_tables(simulation: Simulation) -> list[Part]:
     return [_table(title, model, rows) for title, rows in titled.items() if rows]
 
 
-def stand_tables(simulation: Simulation, most_shown: int | None = None) -> list[Part]:
-    rows = simulation.report.stand_tables
-    return [_table("Stand tables", simulation.policy.model, rows, most_shown)] if rows else []
+def stand_table(simulation: Simulation) -> Table:
+    """By diameter class if the model knows it, and otherwise as a whole."""
+    report = simulation.report
+    return _table("Stand tables", simulation.policy.model, report.stand_tables or report.course)
 
 
-def _table(
-    title: str, model: type[Model[Any]], rows: Sequence[Row], most_shown: int | None = None
-) -> Table:
+def _table(title: str, model: type[Model[Any]], rows: Sequence[Row]) -> Table:
     names = list(dict.fromkeys(name for row in rows for name in row))
     cells = [[row.get(name) for name in names] for row in rows]
-    return Table(title, [model.column(name) for name in names], cells, most_shown)
+    return Table(title, [model.column(name) for name in names], cells)
 
 
 def _chart(simulation: Simulation) -> Chart:

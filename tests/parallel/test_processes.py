@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import threading
 import time
 
@@ -21,6 +23,15 @@ def test_workers_run_the_plug_in_as_it_was_loaded(cli, folder, spruce):
     script = f"{spruce}; SIMULATE 4; SUBROUTINE spoil.py; SIMULATE 4"
     *_, before, _, after = cli("--json", "--workers", 2, "-c", script).json
     assert after == before
+
+
+def test_a_plug_in_may_build_on_a_bundled_model(folder):
+    source = "from simopt.stand.registry import Registry\nclass Pine(Registry().find('kilkki')):"
+    (folder / "pine.py").write_text(f"{source}\n    name = 'pine'")
+    # A fresh process, in which this plug-in is the first to be loaded.
+    script = "LOAD pine.py; NEW pine; RANGE V11 65.6 66.6 1"
+    command = [sys.executable, "-m", "simopt", "--workers", "2", "-c", script]
+    assert b"1073.98" in subprocess.run(command, capture_output=True, check=True).stdout
 
 
 def test_a_worker_that_dies_is_an_error_and_not_a_failed_point(cli, spruce):

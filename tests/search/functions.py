@@ -25,6 +25,9 @@ class Formula:
     def shortfall(self, point):
         return max(self._shortfall(*point), 0)
 
+    def alike(self, one, other):
+        return one == other
+
 
 def interrupting(formula, after):
     """The formula, with a Ctrl-C in place of one call."""

@@ -28,7 +28,7 @@ def simulate(shell: Shell, words: Words) -> Result:
         done = simulation.simulate(policy, shell.options.seed, reps or 1, runner)
     objective = stand_views.objective_text(policy, done.estimate)
     shell.write_unit(YIELD_UNIT, [*stand_views.yield_tables(done), objective])
-    shell.write_unit(STAND_UNIT, stand_views.stand_tables(done))
+    shell.write_unit(STAND_UNIT, [stand_views.stand_table(done)])
     return stand_views.simulation_result(done, reps)
 
 
@@ -76,7 +76,7 @@ def _simplex_options(words: Words) -> SimplexOptions:
 
 
 def _global(shell: Shell, words: Words, problem: PolicyProblem) -> tuple[Found, Result]:
-    from simopt.search.global_search import default_budget, global_search
+    from simopt.search.global_search import MOST_RUNS, default_budget, global_search
 
     if words.options:
         option = next(iter(words.options))
@@ -85,7 +85,7 @@ def _global(shell: Shell, words: Words, problem: PolicyProblem) -> tuple[Found, 
     given = words.get(1)
     budget = default_budget(len(problem.axes), problem.noisy)
     if given is not None:
-        budget = parse_whole(given, "evaluations", 1, limits.SIMULATIONS)
+        budget = parse_whole(given, "evaluations", 1, MOST_RUNS)
     reps = read_reps(words.get(2))
     spare = len(problem.switches()) if budget > 10 * len(problem.axes) else 0
     with running(shell, "Searching", budget) as runner:

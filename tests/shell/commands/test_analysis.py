@@ -56,6 +56,11 @@ def test_a_point_that_fails_or_breaks_a_constraint_has_no_value(cli):
     assert "V3 < 80" in rows[2]["error"]
 
 
+def test_failures_of_one_kind_are_counted_together(session):
+    text = repr(session.run("READ KKDP; RANGE V3 41 60 1"))
+    assert "14 × as in: the ages must be in order, but the thin at age 41 " in text
+
+
 def test_parametric_passes_through_the_known_optimum(session):
     result = session.run("READ KK#1; PARAMETRIC V2 99.1 174.1 25")
     assert column(result, "objective")[2] == pytest.approx(1097.92, abs=0.01)

@@ -79,6 +79,11 @@ def test_the_global_search_needs_no_steering(session, setup, target):
     assert session.run("SIMULATE 50")["objective"] >= target
 
 
+def test_the_global_search_lists_the_known_optima_once_each(session):
+    optima = session.run("READ KK#1; OPTIMIZE GLOBAL")["optima"]
+    assert [each["objective"] for each in optima[:2]] == pytest.approx([1106.22, 1097.92], abs=0.1)
+
+
 def test_the_global_search_points_to_a_gain_outside_the_bounds(session):
     session.run("READ LP#1; FIX ALL; FREE fertilise_age; SET fertilise_age upper=20")
     result = session.run("SET fertiliser_cost 900; OPTIMIZE GLOBAL 100")
@@ -112,7 +117,7 @@ def test_a_noisy_search_reports_what_simulate_confirms(session):
         ("DISPLAY", "OPTIMIZE 1 2 3", "two numbers"),
         ("DISPLAY", "OPTIMIZE tolerance=-1", "at least 0"),
         ("DISPLAY", "OPTIMIZE sampling=adaptve", "Did you mean adaptive"),
-        ("DISPLAY", "OPTIMIZE GLOBAL 1e9", "limited to 5,000,000"),
+        ("DISPLAY", "OPTIMIZE GLOBAL 1e9", "limited to 1,000,000"),
         ("DISPLAY", "OPTIMIZE GLOBAL tolerance=1", "for the simplex"),
         ("READ DF#1", "OPTIMIZE 1000 100000", "limited to 5,000,000"),
         ("DISPLAY", "SIMULATE 0", "at least 1"),
