@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt import limits
-from simopt.errors import Place, SimoptError, shorten, unknown
+from simopt.errors import Place, SimoptError, shorten, unknown, warn
 from simopt.formats.delimited import Cell, Rows, check_size, delimited_rows
 from simopt.formats.text import decode, read_bytes
 from simopt.formats.workbook import is_workbook, workbook_rows
@@ -24,6 +24,8 @@ TITLE_ROWS = 50  # the header is looked for among this many
 
 _NOTHING = frozenset(("", "-", "–", "—", "NA"))  # in a column of numbers
 _UNIT = re.compile(r"[(\[,].*", re.DOTALL)
+_A_UNIT = re.compile(r"[(\[].*|years?|yrs?|ha|acres?|c?m|ft|in|%|.*(m3|ft3|³|²|/ha|/ac).*|", re.I)
+_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "summa")
 _UNUSUAL = {mark: re.compile(rf"[^0-9eE+\-{mark}]") for mark in MARKS.values()}
 
 
@@ -221,8 +223,7 @@ def parse_sheet(
         raise SimoptError(f"the table is over the limit of {MOST_COLUMNS:,} columns", Place(file))
     top = _header_row(rows, expected)
     header_line, header = rows[top]
-    rows = [row for row in rows[top + 1 :] if row[1] != header and not _is_comment(row[1])]
-    if not rows:
+    if not (rows := _data_rows(rows[top + 1 :], header, file)):
         raise SimoptError("there are no rows below the header", Place(file, header_line))
     width = len(header)
     check_size(len(rows), len(rows) * width, file)
@@ -275,6 +276,16 @@ def _header_row(rows: Rows, expected: set[str]) -> int:
         return matches if full or matches > 1 else 0, full, not title
 
     return max(range(len(head)), key=merit)
+
+
+def _data_rows(rows: Rows, header: Sequence[Cell], file: str) -> Rows:
+    """Without comments, repeats of the header, units at the top or totals at the foot."""
+    rows = [row for row in rows if row[1] != header and not _is_comment(row[1])]
+    if rows and all(isinstance(cell, str) and _A_UNIT.fullmatch(cell[:40]) for cell in rows[0][1]):
+        del rows[0]
+    if len(rows) > 2 and key(str(next(cell for cell in rows[-1][1] if cell != ""))) in _TOTALS:
+        warn("this row is taken for totals, and left out", Place(file, rows.pop()[0]))
+    return rows
 
 
 def _check_widths(rows: Rows, width: int, file: str, delimiter: str) -> None:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from io import BytesIO
 from itertools import islice
 from typing import Any
@@ -80,7 +80,7 @@ def _likeliest(book: Any, file: str, merit: Callable[[Rows], int]) -> list[str]:
     return [title for title in merits if merits[title] == max(merits.values())]
 
 
-def _rows(sheet: Any, file: str) -> Iterator[tuple[int, list[Cell]]]:
+def _rows(sheet: Any, file: str) -> Iterator[tuple[int, Sequence[Cell]]]:
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     count = 0
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):

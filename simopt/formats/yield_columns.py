@@ -23,7 +23,7 @@ PLAIN_NAMES = (*AGES, *VOLUMES, *REMOVALS, *CURVES, *CLASSIFIERS)
 _AGE_WORD = re.compile(r"(^|_)age(_|$)")
 _VOLUME_WORD = re.compile(r"(^|_)(vol|volume|yield(?!_class|_curve)|m3|m³|ft3|ft³|cuft)(_|$)")
 _REMOVAL_WORD = re.compile(r"remov|(^|_)thin|^v_aus$|^r[tm]cuft$")
-_NUMBERED = re.compile(r"(\D*)(\d+(?:\.\d+)?)\s*(?:y|yr|yrs|years?)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(\D*)(\d+(?:\.\d+)?(?:e\+?\d+)?)\s*(?:y|yr|yrs|years?)?", re.IGNORECASE)
 
 Series = list[tuple[float, int]]  # the numbers in headings such as Vol10, each with its column
 
@@ -125,6 +125,16 @@ def chosen_series(sheet: Sheet, series: dict[str, Series], given: str, option: s
         hint = f"Choose one with {option}=: {listed(plain)}."
         raise SimoptError("several series of columns could hold the volumes", sheet.header, hint)
     return series[plain[0]]
+
+
+def check_headings(sheet: Sheet, series: Series) -> None:
+    """A column of numbers among the ages must not be passed over for want of an age."""
+    first, last = series[0][1], series[-1][1]
+    for n, name in enumerate(sheet.names):
+        among = first < n < last or (not name and 0 < n <= last + 1)
+        if among and not _NUMBERED.fullmatch(name) and sheet.is_numeric(n):
+            problem = f"'{shorten(name)}' is not an age" if name else "the age is missing"
+            raise SimoptError(f"row {sheet.header_line}, column {n + 1}: {problem}", sheet.header)
 
 
 def numeric_columns(sheet: Sheet) -> list[int]:

@@ -129,6 +129,7 @@ def _wide(sheet: Sheet, layout: Layout) -> tuple[Curve, ...]:
     thinnings = columns.chosen_series(sheet, series, removed, "removed") if removed else []
     others = {prefix: each for prefix, each in series.items() if each != thinnings} or series
     volumes = columns.chosen_series(sheet, others, layout.volume, "volume")
+    columns.check_headings(sheet, volumes)
     numbers = [number for number, _ in volumes]
     ages = _wide_ages(sheet, numbers, layout.step)
     if stray := [column for number, column in thinnings if number not in numbers]:

@@ -27,6 +27,7 @@ FORMS = {
     "title": "Stands; spring 2024,,\nArea\n\n" + CLEAN,
     "title with commas": "Stands, area, 2024\n" + CLEAN,
     "comments": "# from the survey\n" + CLEAN + "# the end\n",
+    "units row": CLEAN.replace("007", ",(ha),years\n007"),
     "repeated header": CLEAN.replace("Ås", "id,area,age\nÅs"),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
@@ -106,6 +107,11 @@ def test_evidence_settles_the_decimal_mark(text, options, values):
 def test_a_mistake_is_named(text, message):
     with pytest.raises(SimoptError, match=message):
         numbers(text)
+
+
+def test_a_row_of_totals_is_left_out():
+    with pytest.warns(SimoptWarning, match="t.csv:4: this row is taken for totals"):
+        assert numbers(CLEAN + "Total,1203.75,\n") == [1200.5, 3.25]
 
 
 def test_empty_cells_and_shares():

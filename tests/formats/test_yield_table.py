@@ -96,6 +96,8 @@ def test_a_curve_is_never_taken_for_the_header():
         (LONG, {"step": 5}, "10 apart"),
         (LONG + ",40,70\n", {}, "row 8, column curve: the curve's name is missing"),
         ("kind,Vol0,Vol1,Vol2\n" + ROWS, {}, "step=10"),
+        ("kind,10,,30\n" + ROWS, {}, "row 1, column 3: the age is missing"),
+        ("kind,10,twenty,30\n" + ROWS, {}, "row 1, column 3: 'twenty' is not an age"),
         ("kind,10,20,20\n" + ROWS, {}, "two columns are for the age 20"),
         ("kind,10,20,30\n" + ROWS + "fir,1,2,3\n", {}, "row 4, column kind: .* in row 2 too"),
         ("age,volume,removed\n10,4,5\n", {"volume_is": "before"}, "5 is removed from .* 4"),
