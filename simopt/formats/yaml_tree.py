@@ -112,6 +112,7 @@ def parse_yaml(text: str, file: str) -> Node:
     """The one document in `text`."""
     # Text pasted from a web page is indented with no-break spaces.
     text = re.sub(r"(?m)(?:^|(?<=:))[ \u00a0]+", lambda found: " " * len(found[0]), text)
+    text = re.sub(r"(?m)^```", "#``", text)  # and comes with its Markdown fence
     try:
         return _Builder(yaml.parse(text, Loader=_LOADER), file).document()
     except yaml.MarkedYAMLError as error:

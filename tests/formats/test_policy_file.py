@@ -28,6 +28,7 @@ FORMS = {
         text.replace("1500", "15e2").replace(" 70,", " 070,").encode()
     ),
     "no-break spaces": lambda text: text.replace("  ", "\u00a0\u00a0").encode(),
+    "markdown fence": lambda text: f"```yaml\n{text}```\n".encode(),
     "curly quotes": lambda text: text.replace("meyers", "“meyers”").encode(),
 }
 
