@@ -8,7 +8,7 @@ from bisect import bisect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from math import exp, floor, log
+from math import exp, floor, inf, log
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from numpy.random import Generator
 
 from simopt import Action, Column, Model, Objective, Outcome, Parameter, Refused, Rotation, Variable
 from simopt.errors import SimoptError
+from simopt.stand.amounts import setting
 from simopt.stand.discounting import discount, perpetuity
 from simopt.stand.model import Row
 from simopt.stand.rotation import LEV, Event
@@ -218,8 +219,6 @@ class Goulding(Model[Stand]):
         return self._planted(min(self.p.stocking, MOST_TREES / self.p.plot), rng)
 
     def _planted(self, trees: float, rng: Generator) -> Stand:
-        if not (trees > 0 and round(trees * self.p.plot) <= MOST_TREES):
-            raise Refused(f"the plot must hold 1 to {MOST_TREES:,} trees")
         dbh, draws = first_trees(max(round(trees * self.p.plot), 1), self.p.plot)
         return Stand(0, dbh, rng.standard_exponential(len(draws))[draws].tobytes())
 
@@ -261,14 +260,14 @@ class Goulding(Model[Stand]):
     def act(self, stand: Stand, action: Action, rng: Generator) -> Outcome:
         p = self.p
         if action.name == "plant":
-            planted = self._planted(action.settings.get("trees", p.stocking), rng)
-            return Outcome(planted, {"money": -p.establishment_cost})
+            trees = setting(action, "trees", p.stocking, 0, MOST_TREES / p.plot)
+            return Outcome(self._planted(trees, rng), {"money": -p.establishment_cost})
         if action.name == "space":
             return Outcome(stand, {"money": -p.spacing_cost})
         if stand.age < FIRST_AGE or not stand.dbh:
             raise Refused(f"goulding allows a cut only in a stand of age {FIRST_AGE} or more")
         dbh, thinning = np.frombuffer(stand.dbh), action.name == "thin"
-        stays = self._thin(dbh, action.settings) if thinning else np.zeros(len(dbh), dtype=bool)
+        stays = self._thin(dbh, action) if thinning else np.zeros(len(dbh), dtype=bool)
         if not len(taken := dbh[~stays]):
             return Outcome(stand, {})
         cut = self._measure(taken, stand.age)
@@ -281,11 +280,11 @@ class Goulding(Model[Stand]):
         left = Stand(stand.age, dbh[stays].tobytes(), luck.tobytes(), stand.owed)
         return Outcome(left, yields, {**cut, **yields, "unsold": "" if sells else "under P17"})
 
-    def _thin(self, dbh: Any, settings: Mapping[str, Any]) -> Any:
-        share = settings.get("percent", 20) / 100
-        shares = [settings.get(name, getattr(self.p, name)) for name in SHARES]
-        if not (0 <= share <= 1 and min(shares) >= 0 and any(shares)):
-            raise Refused("a thinning takes 0 to 100 per cent, in class shares of 0 or more")
+    def _thin(self, dbh: Any, action: Action) -> Any:
+        share = setting(action, "percent", 20, 0, 100) / 100
+        shares = [setting(action, name, getattr(self.p, name), 0, inf) for name in SHARES]
+        if not any(shares):
+            raise SimoptError("the class shares (P18 to P22) cannot all be 0")
         if self.p.thinning == "crown":
             stays = crown_thinning(dbh, share, shares)
         else:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from simopt import Action, Column, Model, Objective, Outcome, Parameter, Refused, Rotation, Variable
+from simopt.stand.amounts import setting
 from simopt.stand.discounting import discount, perpetuity
 from simopt.stand.model import Row
 from simopt.stand.rotation import LEV, Event
@@ -200,7 +201,7 @@ class Meyers(Model[Stand]):
     volume_unit = "ft³"
 
     parameters = (
-        Parameter("base_level", 80, "base growing stock level", "ft²/acre", minimum=1),
+        Parameter("base_level", 80, "base stock level", "ft²/acre", minimum=1, maximum=MOST_LEVEL),
         Parameter("least_roundwood", 320, "least roundwood sale", "ft³/acre", minimum=0),
         Parameter("least_sawlog", 1500, "least sawlog sale", "bd ft/acre", minimum=0),
         Parameter("interval", DECADE, "projection interval", "years", minimum=10, maximum=10),
@@ -286,8 +287,7 @@ class Meyers(Model[Stand]):
             raise Refused(f"meyers allows no cut before the first age (P12), {p.first_age:g}")
         if action.name == "clearcut":
             return self._sale(stand, Stand(stand.age, 0, 0.0, 0.0, (stand.age, 0, 0.0)))
-        if not (level := action.settings.get("level", p.base_level)) > 0:
-            raise Refused("a thinning needs a level above 0")
+        level = max(setting(action, "level", p.base_level, 0, MOST_LEVEL), 1e-9)
         left = thinned(stand, level, p.base_level, p.arithmetic == "smooth")
         return Outcome(stand, {}) if left is None else self._sale(stand, left)
 

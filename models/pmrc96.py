@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from simopt import Action, Column, Model, Outcome, Parameter, Variable
-from simopt.stand.amounts import at_least, choose, exp, log
+from simopt import Action, Column, Model, Outcome, Parameter, SimoptError, Variable
+from simopt.stand.amounts import at_least, choose, exp, log, setting
 from simopt.stand.model import Amount, Row, refuse_unless
 from simopt.stand.rotation import Event
 
@@ -191,16 +191,15 @@ class Pmrc96(Model[Stand]):
     def act(self, stand: Stand, action: Action, rng: Generator) -> Outcome:
         p = self.p
         if action.name == "plant":
-            trees = action.settings.get("trees", p.stocking)
-            money = refuse_unless(trees >= 1, "a stand needs at least one tree")
-            money = money - p.planting_cost - p.tree_cost * trees
+            trees = setting(action, "trees", p.stocking, 1, 10_000)
+            money = -p.planting_cost - p.tree_cost * trees
             return Outcome(Stand(0, p.start_age, trees), {"money": money})
         grown = (stand.age >= p.start_age) & (stand.trees > 0)
         refusal = refuse_unless(grown, "pmrc96 treats only a stand that has reached start_age")
         if action.name == "thin":
-            return self._thin(stand, action.settings.get("basal_area", 70), refusal)
+            return self._thin(stand, setting(action, "basal_area", 70, 1, 1000), refusal)
         if action.name == "fertilise":
-            return self._fertilise(stand, action.settings, refusal)
+            return self._fertilise(stand, action, refusal)
         row = self.describe(stand)
         money = sum((row[name] * getattr(p, f"{name}_price") for name in PRODUCTS), refusal)
         products = {name: row[name] for name in PRODUCTS}
@@ -219,14 +218,13 @@ class Pmrc96(Model[Stand]):
 
     def _thin(self, stand: Stand, target: Amount, refusal: Amount) -> Outcome:
         """Rows come out first, in the first thinning only, and then the smallest trees."""
-        refusal = refusal + refuse_unless(target >= 1, "a thinning must leave 1 ft²/acre or more")
         region = REGIONS[self.p.region]
         age, trees, top, area = self._unfertilised(stand)
         cuts = target < area
         if not isinstance(cuts, np.ndarray) and not cuts:
             return Outcome(stand, {})
         rest = 1 - self.p.row_share * (1 - stand.rows_cut)
-        selected = at_least(1 - at_least(target, 1) / (area * rest), 0.0)
+        selected = at_least(1 - target / (area * rest), 0.0)
         trees_left = trees * rest * (1 - selected ** (1 / SELECTION))
         area_left = area * rest * (1 - selected)
         weight = green_tons(region, age, trees, top, area)
@@ -240,10 +238,9 @@ class Pmrc96(Model[Stand]):
         products = {"pulp": pulp, "chip_n_saw": 0 * pulp, "saw": 0 * pulp}
         return Outcome(stand._replace(**after), {**products, "volume": pulp, "money": money})
 
-    def _fertilise(self, stand: Stand, settings: Mapping[str, Any], refusal: Amount) -> Outcome:
-        nitrogen = settings.get("nitrogen", self.p.nitrogen)
-        refusal = refusal + refuse_unless(nitrogen >= 0, "nitrogen cannot be below 0")
-        phosphorus = _has_phosphorus(settings.get("phosphorus", self.p.phosphorus))
+    def _fertilise(self, stand: Stand, action: Action, refusal: Amount) -> Outcome:
+        nitrogen = setting(action, "nitrogen", self.p.nitrogen, 0, 1000)
+        phosphorus = _has_phosphorus(action.settings.get("phosphorus", self.p.phosphorus))
         years = stand.age - stand.fed
         height_dose, height_gain = _fade(stand.height_dose, stand.height_gain, HEIGHT_FADING, years)
         area_dose, area_gain = _fade(stand.area_dose, stand.area_gain, AREA_FADING, years)
@@ -305,5 +302,6 @@ class Pmrc96(Model[Stand]):
 
 def _has_phosphorus(given: Any) -> bool:
     word = given.casefold() if isinstance(given, str) else given
-    refuse_unless(word in ("yes", "true", 1, "no", "false", 0), "phosphorus must be yes or no")
+    if word not in ("yes", "true", 1, "no", "false", 0):
+        raise SimoptError(f"the setting phosphorus of fertilise must be yes or no, not {given}")
     return word in ("yes", "true", 1)

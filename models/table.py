@@ -19,8 +19,8 @@ from simopt.formats.yield_columns import listed
 from simopt.formats.yield_table import Curve, Layout, read_yield_table
 from simopt.numerals import read_with_mark, spell
 from simopt.policy.policy import accept_parameter
-from simopt.stand.amounts import choose
-from simopt.stand.model import Amount, Row, refuse_unless
+from simopt.stand.amounts import choose, setting
+from simopt.stand.model import Amount, Row
 from simopt.stand.rotation import LEV, MAI, PNW, Event
 
 COLUMNS = ("age", "volume", "removed", "curve")  # NEW's options that name a column
@@ -63,7 +63,7 @@ def _same(name: str, word: str) -> bool:
 
 def find_curve(curves: Sequence[Curve], given: Any, file: str) -> int:
     """A curve by its name, by one part of it, or by its number where the names are not numbers."""
-    word = (given if isinstance(given, str) else spell(given)).strip().casefold()
+    word = (spell(given) if isinstance(given, float) else str(given)).strip().casefold()
     if not word:
         return 0
     names = [curve.name for curve in curves]
@@ -256,23 +256,20 @@ class Table(Model[Stand]):
             yield Action(TABLE_THINNING, reached, volume=volumes)
 
     def act(self, stand: Stand, action: Action, rng: Generator) -> Outcome:
-        p, settings, money = self.p, action.settings, 0.0
+        p, settings = self.p, action.settings
         if action.name == "plant":
             named = "curve" in settings
             curve = find_curve(self.curves, settings["curve"], p.file) if named else self.chosen
             return Outcome(Stand(0, curve), {"money": -p.regeneration_cost})
         if action.name == TABLE_THINNING:  # the curve has allowed for it already
-            volume = settings.get("volume", 0) * p.scale * self._stocking(stand)
+            volume = setting(action, "volume", 0, 0, np.inf) * p.scale * self._stocking(stand)
         elif action.name == "thin":
-            share = settings.get("share", 0.25)
-            money = refuse_unless(
-                (share >= 0) & (share < 1), "share must be 0 or more, and under 1"
-            )
+            share = setting(action, "share", 0.25, 0, 1)
             volume, gap = share * self._volume(stand), 1 - (1 - share) * self._stocking(stand)
             stand = Stand(stand.age, stand.curve, gap, stand.age)
         else:
             volume, stand = self._volume(stand), Stand(stand.age, stand.curve, 1.0)
-        return Outcome(stand, {"volume": volume, "money": money + volume * p.price})
+        return Outcome(stand, {"volume": volume, "money": volume * p.price})
 
     def describe(self, stand: Stand) -> Row:
         volume = self._volume(stand)

@@ -5,7 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from simopt.stand.model import Amount
+from simopt.errors import SimoptError
+from simopt.stand.model import Action, Amount
+
+
+def setting(action: Action, name: str, default: Amount, least: float, most: float) -> Amount:
+    """An action's numeric setting. A wrong one is an error, since a refusal would pass unseen."""
+    value: Amount = action.settings.get(name, default)
+    if isinstance(value, np.ndarray):
+        fits = bool(np.all((least <= value) & (value <= most)))
+    else:
+        fits = not isinstance(value, str | tuple) and least <= value <= most
+    if not fits:
+        need = f"a number from {least:g} to {most:g}"
+        raise SimoptError(f"the setting {name} of {action.name} must be {need}, not {value}")
+    return value
 
 
 def exp(x: Amount) -> Amount:
