@@ -20,6 +20,7 @@ from simopt.network.graph import MONEY, VOLUME
 from simopt.network.layout import Layout
 from simopt.network.ledger import Aim, Ledger
 from simopt.network.outline import REGENERATE, Outline
+from simopt.network.size import check_memory
 from simopt.network.timing import Calendar
 from simopt.network.trellis import Paths, Trellis
 
@@ -150,6 +151,7 @@ class NetworkBlock:
     """Each member is a lane of one graph, or a root of it."""
 
     def __init__(self, stands: Stands) -> None:
+        check_memory()
         self.stands = stands
         size, layout = len(stands.ages), stands.layout()
         if stands.batched:
@@ -245,7 +247,7 @@ class NetworkBlock:
 
     def steps(self, owners: Ints, arcs: Ints, lanes: Ints) -> Steps:
         done = self.ledger.actions(arcs, lanes)
-        order = np.lexsort((arcs[done.which], done.year, owners[done.which]))
+        order = np.argsort(owners[done.which], kind="stable")
         year, action, volume = done.year[order], done.action[order], done.volume[order]
         return Steps(
             owner=owners[done.which[order]],

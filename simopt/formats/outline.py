@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -85,7 +85,7 @@ class OutlineReader:
         if node := fields.get("parameters"):
             own = read_parameters(node, given["model"], self.folder)
             given["parameters"] = {**given["parameters"], **own}
-        readers = {
+        readers: dict[str, Callable[[Node], Any]] = {
             "frame": read_frame,
             "age": read_years,
             "lag": read_years,
@@ -275,7 +275,7 @@ def _states(node: Node, old: Mapping[str, State]) -> dict[str, State]:
 
 def read_state(node: Node, old: State, known: Mapping[str, Any]) -> State:
     """The state with what is written at `node` laid over it."""
-    readers = {
+    readers: dict[str, Callable[[Node], Any]] = {
         "title": Node.text,
         "years": read_span,
         "ages": read_span,

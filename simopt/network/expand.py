@@ -29,9 +29,9 @@ class Seedling(NamedTuple):
 
 
 class Keep(NamedTuple):
-    """Keep `count` stands at a spot: those that have yielded most, if they were cut there."""
+    """How many stands to keep at a spot: those that would yield most, if they were cut there."""
 
-    count: int
+    most: int
     commodity: str = MONEY
     rate: float = 0
 
@@ -263,7 +263,7 @@ class _Expansion:
         return float(amount * (1 + self.keep.rate) ** -max(year, 0))
 
     def _kept(self, numbers: list[int]) -> list[int]:
-        if not self.keep or len(numbers) <= self.keep.count:
+        if not self.keep or len(numbers) <= self.keep.most:
             return numbers
         if not self.layout.links[self.nodes[numbers[0]].spot]:
             return numbers  # these lead to nothing further, so nothing is saved by choosing
@@ -272,10 +272,10 @@ class _Expansion:
             rivals[self.nodes[number].grower].append(number)
         kept = []
         for group in rivals.values():
-            if len(group) > self.keep.count:
+            if len(group) > self.keep.most:
                 self.exact = False
                 group.sort(key=self._promise, reverse=True)
-            kept += group[: self.keep.count]
+            kept += group[: self.keep.most]
         return sorted(kept)
 
     def _promise(self, number: int) -> float:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt.errors import SimoptError
+from simopt.errors import SimoptError, warn
 from simopt.network.grower import Grower, Luck, Yields
 from simopt.network.layout import Layout
 from simopt.stand.model import Amount
@@ -85,6 +85,15 @@ class Graph:
         """A column of these births, or a table by lane if any of them is BY_LANE."""
         column = births[:, None]
         return np.where(column == BY_LANE, self.births, column) if BY_LANE in births else column
+
+    def warn_of_unused_states(self) -> None:
+        """A state that is refused wherever it is tried is most likely a slip."""
+        states = self.layout.states
+        used = {states[spot].name for spot in set(self.spots.tolist())}
+        for name, spot in {states[spot].name: spot for spot in sorted(self.refusals)}.items():
+            if used and name not in used and self.exact:
+                state = states[spot]
+                warn(f"state '{state.name}' is on no sequence: {self.refusals[spot]}", state.place)
 
     def why_none(self) -> SimoptError:
         """What to say if there is no sequence, naming the last state that the model refused."""

@@ -56,7 +56,7 @@ class Book(NamedTuple):
 
 
 class Actions(NamedTuple):
-    """What is done on chosen arcs, as columns in no order."""
+    """What is done on chosen arcs, as columns in order of time."""
 
     which: Ints  # the place among the chosen arcs
     year: Floats
@@ -158,8 +158,14 @@ class Ledger:
                 now = np.flatnonzero(does & due)
                 names = book.actions[slots[now]], book.states[slots[now]]
                 ages = at(book.ages, slots[now], lane[now])
-                found.append((which[now], years[now], ages, *names, volume[now], money[now]))
-        return Actions(*map(np.concatenate, zip(*found, strict=True)))
+                # Within a year: an earlier cycle, then an earlier arc, then routine actions first.
+                turns = 2 * (repeat * len(self.trellis.arcs) + arcs[which[now]]) + (
+                    book is self.own
+                )
+                found.append((turns, which[now], years[now], ages, *names, volume[now], money[now]))
+        turns, *columns = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort((turns, columns[1].round(6)))
+        return Actions(*(column[order] for column in columns))
 
     def _weighted(self, book: Book, aim: Aim, lanes: Any) -> Iterator[tuple[Floats, Floats]]:
         """Amounts with their weights by slot. Money is always first, as it carries refusals."""
@@ -197,7 +203,8 @@ class Ledger:
     def _cycles(self, copies: Ints, births: Floats) -> Floats:
         if not copies.any():
             return np.full((len(copies), 1), np.inf)
-        return self.trellis.end_years[copies, None] + self.lag - self.graph.birth_years(births)
+        ends: Floats = self.trellis.end_years[copies, None]
+        return ends + self.lag - self.graph.birth_years(births)
 
     def _own_book(self) -> Book:
         graph, trellis, layout = self.graph, self.trellis, self.graph.layout

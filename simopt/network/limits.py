@@ -5,5 +5,6 @@ STATES = 500  # in an outline
 OUTLINE_ARCS = 2_000_000  # before nodes split by the stand's state
 GRAPH_ARCS = 2_000_000  # after they have
 GRAPH_BYTES = 2_000_000_000  # the arcs of one batch of stands, and the stands at their nodes
+MEMORY_SHARE = 0.8  # of the machine's, for all of a forest's graphs
 BEST_SEQUENCES = 10_000
 RATES = 200  # in one SOLVE

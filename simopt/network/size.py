@@ -1,5 +1,6 @@
 """Refuses a graph that would outgrow memory, as soon as its growth can be foreseen."""
 
+import os
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -66,6 +67,24 @@ class SizeGuard:
             for link in layout.links[number]:
                 coming[link] = min(coming[link] + standing[number] + new, 1e30)
         return arcs, new_nodes
+
+
+def check_memory() -> None:
+    """Refuse to build one more graph in a process that has most of the machine's memory."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    used = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    used *= 1 if sys.platform == "darwin" else 1024
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if used > limits.MEMORY_SHARE * memory:
+        raise SimoptError(
+            f"the stands' networks have taken {used / 1e9:.1f} GB of this machine's"
+            f" {memory / 1e9:.1f} GB, and there are more to build",
+            hint="Use `keep:` or fewer choices, round the stands' numbers so that more are"
+            " equal, or spread them over machines with --scheduler.",
+        )
 
 
 def _bytes(value: Any) -> int:

@@ -85,9 +85,7 @@ class Solution:
     def actions(self, route: Route) -> Actions:
         """All that is done on a route, routine actions included, once and in order."""
         arcs = np.array(route.arcs)
-        done = Ledger(self.ledger.trellis, self.terms.lag, Calendar()).actions(arcs, 0 * arcs)
-        order = np.lexsort((done.which, done.year))
-        return Actions(*(column[order] for column in done))
+        return Ledger(self.ledger.trellis, self.terms.lag, Calendar()).actions(arcs, 0 * arcs)
 
     @cached_property
     def returns(self) -> list[Return]:
@@ -112,7 +110,7 @@ class Network:
         self.outline, self.seed = outline, seed
         self.counts = count(outline)
         self._graphs: dict[tuple[float, Keep | None], Graph] = {}
-        self._trellises: dict[tuple[Graph, bool], Trellis] = {}
+        self._ledgers: dict[tuple[Graph, bool, float, float], Ledger] = {}  # the last one
 
     def solve(self, terms: Terms, best: int = 1, progress: Progress | None = None) -> Solution:
         """The best sequences. The model runs only if no graph in hand will do."""
@@ -121,12 +119,13 @@ class Network:
             raise graph.why_none()
         # Mean annual increment needs the cycle's length, even if the cycle is not repeated.
         stops_too = terms.objective == MAI and self.outline.ending == STOP
-        if (graph, stops_too) not in self._trellises:
-            trellis = Trellis(graph, (REPEAT, STOP) if stops_too else (REPEAT,))
-            self._trellises = {(graph, stops_too): trellis}
-        trellis = self._trellises[graph, stops_too]
         periods = max(map(len, terms.prices.values()), default=0)
-        ledger = Ledger(trellis, terms.lag, Calendar(periods, terms.period_length))
+        key = (graph, stops_too, terms.lag, terms.period_length)
+        if key not in self._ledgers or self._ledgers[key].calendar.periods < periods:
+            trellis = Trellis(graph, (REPEAT, STOP) if stops_too else (REPEAT,))
+            ledger = Ledger(trellis, terms.lag, Calendar(periods, terms.period_length))
+            self._ledgers = {key: ledger}
+        ledger, trellis = self._ledgers[key], self._ledgers[key].trellis
         aim = _aim(terms, ledger)
         values = ledger.values(aim)
         ranked = islice(trellis.ranked(values, trellis.sweep(values)), best)
@@ -147,10 +146,11 @@ class Network:
         if (lag, keep) in self._graphs:
             return self._graphs[lag, keep]
         for (its_lag, _), graph in self._graphs.items():
-            if graph.exact and its_lag == lag and (not keep or graph.crowd <= keep.count):
+            if graph.exact and its_lag == lag and (not keep or graph.crowd <= keep.most):
                 return graph
         seedling = Seedling(self.outline.age, {})
         graph = expand(Layout(self.outline, lag), [seedling], self.seed, 1, keep, progress)
+        graph.warn_of_unused_states()
         self._graphs = dict([*self._graphs.items(), ((lag, keep), graph)][-_GRAPHS_KEPT:])
         return graph
 

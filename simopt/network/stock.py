@@ -33,16 +33,19 @@ class Stocks:
     def units(self, older: Collection[float] = ()) -> dict[str, str]:
         """The stocks that can be counted, each with its unit."""
         model = self.graph.layout.phases[0].model
-        found = {STOCK: model.volume_unit}
-        # One stand of each model shows which columns are numbers.
+        areas = {f"{OLDER}{age:g}": model.area_unit for age in older}
+        return {STOCK: model.volume_unit, **self._columns, **areas}
+
+    @cached_property
+    def _columns(self) -> dict[str, str]:
+        """One stand of each model shows which of its columns are numbers."""
         samples = {type(n.grower.model): n for n in self.graph.nodes if n.stand is not None}
-        for kind, node in samples.items():
-            for name, value in self._described(node.grower, node.stand).items():
-                if name != kind.stock and isinstance(value, Real | np.ndarray):
-                    found[STANDING + name] = kind.column(name).unit.removesuffix(
-                        f"/{kind.area_unit}"
-                    )
-        return found | {f"{OLDER}{age:g}": model.area_unit for age in older}
+        return {
+            STANDING + name: model.column(name).unit.removesuffix(f"/{model.area_unit}")
+            for model, node in samples.items()
+            for name, value in self._described(node.grower, node.stand).items()
+            if name != model.stock and _is_amount(value)
+        }
 
     def opening(self, commodity: str) -> Floats:
         """By root and lane."""
@@ -137,7 +140,7 @@ class Stocks:
         return {
             name: np.where(covered & np.isfinite(value), value, 0.0)
             for name, value in self._described(grower, grown).items()
-            if isinstance(value, Real | np.ndarray)
+            if _is_amount(value)
         }
 
     @staticmethod
@@ -154,3 +157,7 @@ class Stocks:
         outline = layout.phases[layout.spots[spot].phase]
         opens = layout.spots[spot].opens
         return outline.fixed_cut_ahead(outline.first_states if opens else layout.states[spot].next)
+
+
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, Real | np.ndarray)

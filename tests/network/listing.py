@@ -312,7 +312,7 @@ def _simulate(outline, path, ending, oldest, seed, age, own):
         fixed = 0
         if state is None:
             firsts = [current.states[name] for name in current.first_states]
-            bare = firsts[0].name in ("plant", "old") and (n or age is None)
+            bare = (firsts[0].action == "plant" or firsts[0].volume) and (n or age is None)
             fixed = firsts[0].volume or 0
             if n:
                 tend(year)

@@ -1,4 +1,5 @@
 import pytest
+import yaml
 
 from simopt.formats.sequence import read_sequence, sequence_data
 from simopt.formats.yaml_tree import parse_yaml
@@ -8,11 +9,11 @@ from simopt.stand.report import report
 from simopt.stand.simulator import carry_out, evaluate, plan, stream
 from tests.network.listing import Lucky, Toy, histories, random_outline
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is on no sequence")
+
 
 @pytest.mark.parametrize("seed", range(120))
 def test_an_adopted_sequence_keeps_its_value_in_and_out_of_a_file(seed):
-    import yaml
-
     outline = random_outline(seed, Lucky if seed % 4 == 0 else Toy)
     if not any(histories(outline, seed=3)):
         return
