@@ -1,11 +1,12 @@
 """The one way in for text: size limit, encoding and line ends."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
 from simopt import limits
-from simopt.errors import Place, SimoptError, unknown
+from simopt.errors import Place, SimoptError, unknown, warn
 from simopt.formats import access
 
 _MARKS = (
@@ -15,7 +16,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "cp936",
+    "cp949",
+]
+# An undefined byte, a run of accented letters, or a symbol inside a word.
+_NOT_WESTERN = re.compile("\ufffd|[\xa1-\xff]{4}|[a-z][¥¹¾¿¯±][a-z]|[a-ln-z]³[a-z]|£[a-z\xe0-\xff]")
 
 
 def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
@@ -53,6 +66,11 @@ def decode(data: bytes, name: str) -> str:
         raise SimoptError(message, Place(name, line), "Save it as UTF-8.") from None
     if "\0" in text:
         raise SimoptError("this is not a text file", Place(name))
+    if not encoding.startswith("utf") and _NOT_WESTERN.search(data.decode("cp1252", "replace")):
+        warn(
+            f"its code page is a guess, {encoding}; if names look wrong, save it as UTF-8",
+            Place(name),
+        )
     # Joined files keep their marks in mid-text, and DOS editors end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
@@ -66,25 +84,21 @@ def encoding_of(data: bytes) -> str:
     head = data[:400]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(data)
-    return "utf-8"
+    text = data.decode("utf-8", "surrogateescape")
+    strays = 0 if text.isascii() else len(re.findall("[\udc80-\udcff]", text))
+    # A few stray bytes among sound UTF-8 are damage, to be reported, and not a code page.
+    if strays == 0 or 2 * strays <= len(re.findall("[^\0-\x7f]", text)):
+        return "utf-8"
+    return _code_page(data)
 
 
 def _code_page(data: bytes) -> str:
-    """Western European, unless the text reads as nonsense in it and as sense in another."""
+    """Western European, unless the text reads as nonsense in it."""
+    if not _NOT_WESTERN.search(data.decode("cp1252", "replace")):
+        return "cp1252"
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in data[:500_000].splitlines() if not line.isascii())
-    # Western text has few accented letters; a short sample gives a detector too little to go on.
-    if sum(byte > 127 for byte in sample) < 0.25 * len(sample) or len(sample) < 12:
-        try:
-            data.decode("cp1252")
-            return "cp1252"
-        except UnicodeDecodeError:
-            pass
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "latin-1"
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simopt import SimoptError, limits
+from simopt import SimoptError, SimoptWarning, limits
 from simopt.formats.text import decode, read_text
 from simopt.formats.yaml_tree import parse_yaml
 from simopt.numerals import parse_number, spell
@@ -14,17 +14,30 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
 )
 
 
+def test_western_text_needs_no_guess(recwarn):
+    text = "title: Épicéa à Saint-Étienne, 5 €/m³, Größe, “m³ha”\n"
+    assert decode(text.encode("cp1252"), "f") == text
+    assert not recwarn
+
+
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("title: Épicéa à Saint-Étienne, 5 €\n", "cp1252"),
-        ("title: Сосна обыкновенная, второй класс бонитета\n", "cp1251"),
+        ("Сосна обыкновенная, второй класс бонитета", "cp1251"),
+        ("Nadleśnictwo Łódź, dąb szypułkowy", "cp1250"),
     ],
 )
-def test_code_pages(text, encoding):
-    assert decode(text.encode(encoding), "f") == text
+def test_other_code_pages_are_named_as_a_guess(text, encoding):
+    with pytest.warns(SimoptWarning, match="guess"):
+        assert decode(text.encode(encoding), "f") == text
 
 
+def test_a_stray_byte_in_utf_8_is_reported():
+    with pytest.raises(SimoptError, match="f:2"):
+        decode("Väisänen\n".encode() + b"\xff\n", "f")
+
+
+@pytest.mark.filterwarnings("ignore")
 @given(st.binary())
 def test_any_bytes_are_text_or_our_error(data):
     with suppress(SimoptError):
