@@ -18,6 +18,7 @@ Ints = NDArray[np.intp]
 VOLUME = "volume"  # the harvest in a period
 STOCK = "stock"  # the volume standing at a period's end
 MONEY = "money"  # net revenue in a period, not discounted
+STANDING = "standing_"  # begins the names of other stocks, which are totalled only on request
 OLDER = "area_over_"  # with an age in years: the area that old or older at a period's end
 
 

@@ -155,7 +155,7 @@ class _Inquiry:
         self.conflict.rows = [(rule, row) for rule, row, blamed in pairs if blamed]
 
     def _of(self, rule: Rule) -> Mask:
-        return self.linking.hard & np.array([each is rule for each in self.rules], bool)
+        return np.array([each is rule for each in self.rules], bool)
 
 
 def _widened(rule: Flow | Even, more: float) -> Rule:

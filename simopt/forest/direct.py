@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt.forest.block import Floats, Flows, Steps
-from simopt.forest.columns import Sequences
+from simopt.forest.block import Floats, Flows
+from simopt.forest.columns import Sequences, View
 from simopt.forest.estate import Estate, Parcel
 from simopt.forest.linking import Linking
 from simopt.forest.loop import Bound
@@ -68,7 +68,7 @@ def solve(run: Run) -> tuple[Plan, Bound, Answer] | None:
     on_arcs = np.split(answer.areas, np.cumsum([len(flows.tails) for _, flows in networks]))
     for (parcel, flows), own in zip(networks, on_arcs, strict=False):
         peeled = list(_peel(parcel, flows, own, run.estate.assign_all))
-        parts.append(_sequences(peeled, flows, run.estate, linking.view.rate is not None))
+        parts.append(_sequences(peeled, flows, run.estate, linking.view))
         areas += [area for _, area, _ in peeled]
     sequences = Sequences.joined(parts)
     shares = np.array(areas) / run.estate.areas[sequences.strata]
@@ -127,7 +127,7 @@ def _peel(
 
 
 def _sequences(
-    peeled: Sequence[tuple[int, float, dict[int, float]]], flows: Flows, estate: Estate, worth: bool
+    peeled: Sequence[tuple[int, float, dict[int, float]]], flows: Flows, estate: Estate, view: View
 ) -> Sequences:
     from scipy.sparse import csr_array
 
@@ -136,8 +136,8 @@ def _sequences(
     arcs = np.array([arc for _, _, shares in peeled for arc in shares], np.intp)
     shares = np.array([share for _, _, own in peeled for share in own.values()], float)
     paths = csr_array((shares, (owners, arcs)), shape=(count, len(flows.tails)))
-    amounts = {name: np.zeros((count, estate.periods)) for name in estate.commodities}
-    amounts |= {name: (paths @ by_arc.T).toarray() for name, by_arc in flows.amounts.items()}
+    amounts = {name: np.zeros((count, estate.periods)) for name in estate.reported(view)}
+    amounts |= {n: (paths @ flows.amounts[n].T).toarray() for n in amounts if n in flows.amounts}
     steps = flows.steps(arcs)
     steps = steps._replace(owner=owners[steps.owner], share=steps.share * shares[steps.owner])
     order = np.lexsort((steps.year, steps.owner))
@@ -145,7 +145,7 @@ def _sequences(
         np.array([stratum for stratum, _, _ in peeled], np.intp),
         np.ones(count, np.intp),
         np.zeros(count),
-        paths @ flows.worth if worth else np.full(count, np.nan),
+        paths @ flows.worth if view.rate is not None else np.full(count, np.nan),
         amounts,
-        Steps(*(column[order] for column in steps)),
+        steps._make(column[order] for column in steps),
     )

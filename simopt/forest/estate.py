@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from simopt.errors import Refused
 from simopt.forest.block import (
+    STANDING,
     Block,
     Builder,
     Choice,
@@ -28,7 +29,8 @@ from simopt.forest.columns import Columns, Sequences, Signal, View
 from simopt.forest.problem import Problem
 from simopt.forest.rules import Measure
 
-GROUPS = 150  # more would save rounds of pricing, and lose the gain in the master
+UNGROUPED = 200  # up to this many strata, each has a convexity row of its own
+GROUPS = 80  # more would save rounds of pricing, and lose the gain in the master
 
 
 class Parcel(NamedTuple):
@@ -69,7 +71,7 @@ def managed(values: Floats, assign_all: bool) -> NDArray[np.bool_]:
 
 
 class Estate:
-    def __init__(self, problem: Problem, host: HostMaker = LocalHost, groups: int = GROUPS) -> None:
+    def __init__(self, problem: Problem, host: HostMaker = LocalHost, groups: int = 0) -> None:
         self.periods, self.assign_all = problem.periods, problem.assign_all
         units, names = problem.units, list(problem.subsets)
         zones = np.zeros(len(units.areas), np.intp)
@@ -81,6 +83,7 @@ class Estate:
         self.areas: Floats = np.bincount(self.stratum_of, units.areas).astype(float)
         self.blocks = units.blocks[first]
         self.inside = {name: problem.subsets[name][first] for name in names}
+        groups = groups or (GROUPS if len(first) > UNGROUPED else UNGROUPED)
         self.groups = np.arange(len(first)) * min(groups, len(first)) // len(first)
         self.group_areas: Floats = np.bincount(self.groups, self.areas).astype(float)
 
@@ -90,6 +93,7 @@ class Estate:
             members = units.members[first[strata]]
             parcel = Parcel(subsets, strata, members, self.areas[strata], self.groups[strata])
             land[self.blocks[strata[0]]].append(parcel)
+        self._own: tuple[object, tuple[Columns, list[int]]] | None = None
         self.host = host(
             [
                 partial(_build, builder, own, self.periods, self.assign_all)
@@ -133,11 +137,23 @@ class Estate:
         columns = Columns(every, np.full(len(every), signal), totals[:, 0], totals[:, 1:])
         return columns if groups is None else columns.take(groups), barren
 
+    def own_best(self, signal: Signal, view: View) -> tuple[Columns, list[int]]:
+        """As `price`, for the objective's own prices, which a change of the rules leaves alone."""
+        key = view, signal.worth, [prices.tolist() for prices in signal.prices.values()]
+        if self._own is None or self._own[0] != key:
+            self._own = key, self.price(signal, view)
+        return self._own[1]
+
+    def reported(self, view: View) -> list[str]:
+        """The commodities that a plan adds up: all but the costly ones that nothing asks for."""
+        named = {measure.commodity for measure in view.measures}
+        return [name for name in self.commodities if name in named or not name.startswith(STANDING)]
+
     def sequences(
-        self, wanted: Sequence[tuple[Signal, Ints]], rate: float | None
+        self, wanted: Sequence[tuple[Signal, Ints]], rate: float | None, view: View
     ) -> list[Sequences]:
         """For each signal, the best sequences of some strata, in their ascending order."""
-        names = tuple(self.commodities)
+        names = self.reported(view)
         jobs, askers = [], []
         for asker, (signal, strata) in enumerate(wanted):
             for own in np.split(strata, np.flatnonzero(np.diff(self.blocks[strata])) + 1):

@@ -1,7 +1,6 @@
 """Limits on forests. docs/limits.md lists them."""
 
 PERIODS = 500
-UNITS = 2_000_000
 RULES = 1_000  # constraints and goals in a forest file
 LINKING_ENTRIES = 50_000_000  # linking rows × the totals that they may refer to
 WEIGHTS = 200  # in a parametric run

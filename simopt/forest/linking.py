@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt.errors import Place, SimoptError, unknown
+from simopt.forest import limits
 from simopt.forest.block import Floats
 from simopt.forest.columns import Signal, View
 from simopt.forest.estate import Estate
@@ -42,6 +43,7 @@ class Linking:
             for row in goal.rule.rows(problem.periods, opening):
                 self.rows.append(row)
                 self.goals.append(goal)
+            _check_size(len(self.rows), problem.periods, goal.rule.place)
         places = {term.measure: objective.place for term in objective.terms}
         for row, goal in zip(self.rows, self.goals, strict=True):
             places |= {term.measure: goal.rule.place for term in row.terms}
@@ -49,6 +51,7 @@ class Linking:
             _check(measure, problem, estate, place)
         self.view = View(tuple(sorted(places)), problem.rate if objective.worth else None)
         self.size = len(places) * problem.periods
+        _check_size(len(self.rows), self.size, None)
 
         self.matrix = np.zeros((len(self.rows), self.size))
         for factors, row in zip(self.matrix, self.rows, strict=True):
@@ -92,6 +95,13 @@ class Linking:
         for measure, period, factor in terms:
             vector[self.view.measures.index(measure), period] += factor
         return vector.ravel()
+
+
+def _check_size(rows: int, totals: int, place: Place | None) -> None:
+    if rows * totals > limits.LINKING_ENTRIES:
+        message = f"{rows:,} rows over {totals:,} totals are beyond the limit on their product"
+        hint = "Use fewer periods or subsets, or a flow rule in place of an even one."
+        raise SimoptError(f"{message}, {limits.LINKING_ENTRIES:,}", place, hint)
 
 
 def _check(measure: Measure, problem: Problem, estate: Estate, place: Place | None) -> None:

@@ -13,6 +13,7 @@ from simopt.forest.linking import Linking, Stage
 from simopt.forest.master import SPAN, TOLERANCE, Answer, Master, Scales
 
 SMOOTHING = 0.5  # the weight, at first, of the best duals so far
+LEAST_SMOOTHING = 0.1  # a warm master's duals are steady already
 COLUMNS_A_GROUP = 12  # beyond this many, and LEAST_COLUMNS, the worst are dropped
 LEAST_COLUMNS = 1_000
 
@@ -76,7 +77,8 @@ class Loop:
         self.master.aim(stage)
         noise = self.master.scale * TOLERANCE
         bound = bound or Bound(math.inf, np.zeros(len(self.linking.rows) + 1))
-        smoothing, stalled, exhausted = SMOOTHING, False, False
+        smoothing = SMOOTHING if guess is None else LEAST_SMOOTHING
+        stalled = exhausted = False
         while True:
             answer = self.master.solve()
             state = State(stage, answer, self.columns, bound, noise)
@@ -130,5 +132,5 @@ class Loop:
         totals = self.estate.group_areas @ offer.amounts
         slope = np.append(self.linking.matrix @ totals - self.linking.limits, 1.0)
         if slope @ (answer.duals - bound.duals) < 0:
-            return max(smoothing - 0.1, 0.1)
+            return max(smoothing - 0.1, LEAST_SMOOTHING)
         return smoothing + 0.1 * (1 - smoothing) if smoothing < 0.9 else smoothing

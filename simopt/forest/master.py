@@ -66,7 +66,8 @@ class Master:
         import highspy
 
         self.linking, self.scales = linking, scales
-        self.highs: Any = highspy.Highs()
+        solver: Any = highspy.Highs
+        self.highs = solver()
         self.set(output_flag=False, presolve="off", simplex_strategy=4, small_matrix_value=1e-12)
         self.set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE / 10)
         self.stage, self.scale = linking.main, 1.0

@@ -117,7 +117,7 @@ def _flow(problem: Problem, options: Mapping[str, str]) -> list[Rule]:
 
 
 def _goals(problem: Problem, options: Mapping[str, str]) -> Problem:
-    """`goal-weight` goes to the goal of `goal-volume`; failing that, to the file's weighted ones."""
+    """`goal-weight` goes to the goal of `goal-volume`, or else to the file's weighted ones."""
     volume, listed = options.get("goal-volume"), options.get("goal-weight")
     goals, weights = list(problem.goals), problem.weights
     chosen = [goal for goal in goals if goal.varied] or [g for g in goals if g.rank is None]

@@ -129,7 +129,9 @@ def check(
     wrong = plan.unmanaged != 0 if problem.assign_all else plan.unmanaged < 0
     if wrong.any():
         raise failed(f"the areas of {problem.units.names[int(wrong.argmax())]} do not add up")
-    measures = {term.measure for each in (*rows, objective) for term in each.terms}
+    measures = {
+        term.measure for own in (objective.terms, *(row.terms for row in rows)) for term in own
+    }
     totals = {measure: plan.total(measure) for measure in measures}
 
     def parts(terms: Sequence[Term]) -> list[float]:

@@ -71,7 +71,7 @@ class Run:
 
         # At no prices each unit takes its own best sequence: the first columns and first bound.
         zeros = np.zeros(len(linking.rows) + 1)
-        self.columns, barren = estate.price(
+        self.columns, barren = estate.own_best(
             linking.signal(linking.main, zeros[:-1], 1), linking.view
         )
         self._report(barren)

@@ -65,7 +65,7 @@ class Solution:
     @property
     def measures(self) -> list[Measure]:
         """Every commodity, then the subsets that the rules name."""
-        whole = [Measure(name) for name in self.estate.commodities]
+        whole = [Measure(name) for name in self.estate.reported(self.linking.view)]
         return whole + [each for each in self.linking.view.measures if each.subset]
 
     @cached_property

@@ -74,7 +74,7 @@ def _in_full(estate: Estate, linking: Linking, state: State) -> tuple[Sequences,
         (signal, np.flatnonzero(np.isin(estate.groups, groups)))
         for signal, groups in columns.by_signal().items()
     ]
-    parts = estate.sequences(wanted, linking.problem.rate)
+    parts = estate.sequences(wanted, linking.problem.rate, linking.view)
     sequences = Sequences.joined(parts)
     firsts = np.cumsum([0] + [len(part.strata) for part in parts])
     where = {signal: (first, own) for (signal, own), first in zip(wanted, firsts, strict=False)}

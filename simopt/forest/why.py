@@ -64,15 +64,16 @@ def reasons(solution: Solution, unit: int) -> Reasons:
     entries = np.flatnonzero(plan.units == unit)
     planned = [option(plan.sequences, plan.chosen[n], float(plan.areas[n])) for n in entries]
     signals = linking.signal(main, 0 * solution.duals, 0), solution.signal
-    found = estate.sequences([(signal, stratum) for signal in signals], solution.problem.rate)
+    found = estate.sequences(
+        [(signal, stratum) for signal in signals], solution.problem.rate, linking.view
+    )
     alone, priced = (option(each) if np.isfinite(each.values[0]) else None for each in found)
-    rows = []
+    rows, left = [], float(plan.unmanaged[unit])
     if alone:
-        instead = planned[0].totals if planned else 0.0
+        instead = 0.0 if left or not planned else planned[0].totals
         against = solution.duals * (linking.matrix @ (instead - alone.totals).ravel())
         rows = [
             (linking.rows[n], float(against[n])) for n in np.argsort(-against) if against[n] > 0
         ]
     by_measure = prices.reshape(-1, estate.periods) * np.reshape(counted, (-1, 1))
-    left = float(plan.unmanaged[unit])
     return Reasons(unit, planned, left, alone, priced, measures, by_measure, rows)

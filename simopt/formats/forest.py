@@ -104,8 +104,8 @@ class _Reader:
 
     def problem(self, maximize: str | None, seed: int) -> Problem:
         fields = self.fields
-        for name, node in (fields["units"].entries() if "units" in fields else {}).items():
-            self._unit(name, replace(node, name=f"unit {name}"))
+        for node in self._named("units").values():
+            self._unit(node.name, replace(node, name=f"unit {node.name}"))
         if "stands" in fields:
             self._stands(fields["stands"])
         if not self.names:
@@ -155,7 +155,8 @@ class _Reader:
         found: dict[str, Node] = {}
         for name, node in (self.fields[key].entries() if key in self.fields else {}).items():
             if found.setdefault(name.casefold(), node) is not node:
-                raise node.error(f"'{name}' is given twice")
+                line = found[name.casefold()].place.line
+                raise node.error(f"'{name}' is given twice, here and on line {line}")
         return found
 
     def _objective(self) -> Objective:
@@ -168,8 +169,6 @@ class _Reader:
         return replace(objective, minimise="minimize" in self.fields, place=node.place)
 
     def _unit(self, name: str, node: Node) -> None:
-        if same := next((other for other in self.names if other.casefold() == name.casefold()), ""):
-            raise node.error(f"unit {name} repeats unit {same}")
         fields = node.fields(("area", "outline", "sequences", "opening", *_SHARED_KEYS), ("area",))
         unit = len(self.names)
         self.names.append(name)

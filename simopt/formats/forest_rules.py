@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 from simopt.errors import located, shorten, unknown
@@ -98,7 +99,7 @@ class RuleReader:
         if kind == "even":
             return Even(measure, min(parsed(node, parse_portion), 1))
         if kind == "closing":
-            return Closing(parsed(node, lambda *given: parse_portion(*given, bare=3)), measure)
+            return Closing(parsed(node, partial(parse_portion, bare=3)), measure)
         if kind != "flow":
             sense = AT_LEAST if kind == "at_least" else AT_MOST
             return Limit(measure, sense, parsed(node, signed_amount))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -161,7 +162,7 @@ class StandList:
         if way == "" and "outline" in fields:
             return named_outline(fields["outline"], reader, self.outlines)
         if way == "" and "clearcut_from" in fields:
-            way = parsed(fields["clearcut_from"], lambda *a: parse_amount(*a, 0, limits.OLDEST_AGE))
+            way = parsed(fields["clearcut_from"], partial(parse_amount, most=limits.OLDEST_AGE))
         if way == "":
             hint = "Give `clearcut_from:` a least age, or name an `outline:`, here or in a column."
             raise SimoptError(f"nothing says how stand {shorten(stand)} may be managed", hint=hint)

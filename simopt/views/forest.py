@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -66,12 +67,9 @@ def decompose_result(sweep: Sweep, notes: Sequence[str] = ()) -> Result:
 
 def _threshold(sweep: Sweep) -> Iterator[str]:
     if sweep.threshold is not None:
-        short = (
-            f"missed by {amount(sweep.least_miss)}, the least possible"
-            if sweep.least_miss
-            else "met"
-        )
-        yield f"From a weight of {sweep.threshold:.4g} on nothing changes, and the goals are {short}."
+        least = sweep.least_miss
+        state = f"missed by {amount(least)}, the least possible" if least else "met"
+        yield f"Beyond a weight of {sweep.threshold:.4g} nothing changes: the goals are {state}."
     yield f"The plan below is for a weight of {sweep.weights[-1]:g}."
     yield ""
 
@@ -88,7 +86,7 @@ def _data(solution: Solution) -> dict[str, Any]:
         "iterations": solution.iterations,
         "totals": {str(measure): by.tolist() for measure, by in solution.totals.items()},
         "prices": {str(measure): by.tolist() for measure, by in solution.prices.items()},
-        "unmanaged": {names[unit]: float(left[unit]) for unit in np.flatnonzero(left)},
+        "unmanaged": {names[unit]: float(left[unit]) for unit in np.flatnonzero(left).tolist()},
         "forest": solution.problem.name,
         "area": float(solution.problem.units.areas.sum()),
         "exact": solution.estate.exact,
@@ -111,7 +109,10 @@ def report_files(result: Result, title: str) -> dict[str, bytes]:
     named = {table.title: table for table in result.tables if table.title != "By period"}
     files = {f"{'_'.join(name.lower().split())}.csv": csv_bytes(t) for name, t in named.items()}
     texts = [part for part in result.parts if isinstance(part, Text) and part.text]
-    items: list[Item] = [*texts]
+    items: list[Item] = [
+        Text("\n".join(text.text for text in run), strong)
+        for strong, run in groupby(texts, lambda text: text.strong)
+    ]
     if result.charts:
         items += [Heading("Figures"), *result.charts()]
     # The longest tables are for other programs, and are in the CSV files alone.

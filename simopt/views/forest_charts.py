@@ -36,7 +36,7 @@ def _periods(solution: Solution) -> range:
 
 def _flow(solution: Solution, measure: Measure) -> Chart:
     totals, prices = solution.totals[measure], solution.prices[measure]
-    layers: list[Layer] = [Bars(_periods(solution), totals, str(measure))]
+    layers: list[Layer] = [Line(_periods(solution), totals, str(measure), dots=True)]
     if np.ptp(prices):
         unit = price_unit(solution, measure.commodity)
         span = f"{prices.min():.3g} to {prices.max():.3g} {unit}".strip()

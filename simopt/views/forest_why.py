@@ -1,17 +1,16 @@
 """WHY's result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from simopt.forest.rules import runs
 from simopt.forest.solve import Solution
 from simopt.forest.why import Option, Reasons
 from simopt.stand.fields import Column
 from simopt.views.chart import Chart, Line
 from simopt.views.forest_tables import decimals_for
-from simopt.views.forest_words import objective_unit, price_unit, quantity, sequence_text
+from simopt.views.forest_words import area_text, objective_unit, price_unit, quantity, sequence_text
 from simopt.views.result import Part, Result, Table, Text
 
 MOST_RULES = 3
@@ -63,7 +62,7 @@ def _data(option: Option) -> dict[str, Any]:
 def _story(solution: Solution, reasons: Reasons, name: str, whole: float) -> Iterator[str]:
     area, sign = solution.problem.area_unit, solution.linking.sign
     planned, alone, priced = reasons.planned, reasons.alone, reasons.priced
-    title = f"{name} ({quantity(whole, area, True)})"
+    title = f"{name} ({area_text(whole, area)})"
 
     def each(value: float) -> str:
         unit = objective_unit(solution)
@@ -82,49 +81,50 @@ def _story(solution: Solution, reasons: Reasons, name: str, whole: float) -> Ite
         return
     if not planned:
         yield f"{title} is left unmanaged."
-    elif len(planned) > 1 or reasons.unmanaged:
-        left = f", with {quantity(reasons.unmanaged, area, True)} unmanaged" * bool(
-            reasons.unmanaged
-        )
-        yield f"{title} is split: {len(planned)} sequence{'s' * (len(planned) > 1)}{left}."
+    elif reasons.unmanaged:
+        yield f"{title} is split, with {area_text(reasons.unmanaged, area)} left unmanaged."
+    elif len(planned) > 1:
+        yield f"{title} is split among {len(planned)} sequences."
     else:
         yield f"{title} does not follow its own best sequence."
     yield f"On its own, its best sequence would give {each(alone.own)}."
     yield from _difference(solution, reasons, alone, each)
-    small = 1e-6 * max(abs(alone.own), abs(priced.own), abs(priced.forest))
+    small, net = 1e-6 * max(abs(alone.own), abs(priced.own), abs(priced.forest)), each(priced.net)
     if not planned and sign * priced.net < -small:
-        yield f"At those prices even its best sequence nets {each(priced.net)}, so it is best left out."
+        yield f"At the forest's prices even its best sequence nets {net}, so it is best left out."
     elif sign * (priced.net - (planned[0].net if planned else 0)) > small:
-        yield f"At those prices another sequence nets {each(priced.net)}, but the solve ended first."
+        yield f"At the forest's prices another sequence nets {net}: a gain that is within the gap."
     elif not planned:
-        yield "At those prices its best sequence only breaks even, so leaving it out does as well."
+        yield "At the forest's prices it only breaks even, so leaving it out does as well."
     elif reasons.unmanaged:
-        yield "At those prices it only breaks even, so the plan takes just what the rules need."
+        yield "At the forest's prices it only breaks even, so the plan takes what the rules allow."
+    elif len(planned) > 1:
+        yield f"At the forest's prices the plan's sequences tie as the best, each netting {net}."
     else:
-        several = "sequences tie as the best, and the mix suits the rules"
-        yield f"At those prices the plan's {several if len(planned) > 1 else 'sequence is the best'}: {each(planned[0].net)} net."
+        yield f"At the forest's prices the plan's sequence is the best, and nets {net}."
 
 
-def _difference(solution: Solution, reasons: Reasons, alone: Option, each: Any) -> Iterator[str]:
+def _difference(
+    solution: Solution, reasons: Reasons, alone: Option, each: Callable[[float], str]
+) -> Iterator[str]:
     """The price that counts most against the unit's own best, and the rules behind it."""
-    instead = reasons.planned[0].totals if reasons.planned else 0 * alone.totals
+    managed = bool(reasons.planned) and not reasons.unmanaged
+    instead = reasons.planned[0].totals if managed else 0 * alone.totals
     effects = solution.linking.sign * reasons.prices * (instead - alone.totals)
     if not (effects > 0).any():
         return
-    at, period = np.unravel_index(effects.argmax(), effects.shape)
+    at, period = divmod(int(effects.argmax()), solution.problem.periods)
     measure, price = reasons.measures[at], float(reasons.prices[at, period])
-    unit, area = solution.unit_of(measure.commodity), solution.problem.area_unit
-    own, other = (
-        quantity(t[at, period], f"{unit}/{area}" * bool(unit), True)
-        for t in (alone.totals, instead)
-    )
-    against = f" against the plan's {other}" * bool(reasons.planned)
+    unit = solution.unit_of(measure.commodity)
+    unit = f"{unit}/{solution.problem.area_unit}" * bool(unit)
+    own, other = (quantity(totals[at, period], unit, True) for totals in (alone.totals, instead))
+    against = f", against the plan's {other}" * managed
     state = "too much" if solution.linking.sign * price < 0 else "too little"
     valued = quantity(price, price_unit(solution, measure.commodity))
     yield (
-        f"But its {measure} in period {runs([int(period)])} is {own}{against}, and the forest has "
-        f"{state} then: the rules price it at {valued}. Over all periods, the rules' prices bring "
-        f"that sequence to {each(alone.net)}. The rules that count most against it:"
+        f"But its {measure} in period {period + 1} is {own}{against}, and the forest has {state} "
+        f"then: the rules price it at {valued}. With all the rules' prices, that sequence nets "
+        f"{each(alone.net)}. The rules that count most against it:"
     )
     yield from (f"  - {row.text}" for row, _ in reasons.rows[:MOST_RULES])
 

@@ -16,6 +16,7 @@ from simopt.forest.rules import (
     Flow,
     Limit,
     Linear,
+    Measure,
     Row,
     Rule,
     amount,
@@ -23,6 +24,7 @@ from simopt.forest.rules import (
     runs,
 )
 from simopt.forest.solve import Solution
+from simopt.network.outline import REGENERATE
 
 MOST_LISTED = 8
 
@@ -46,6 +48,10 @@ def quantity(value: float, unit: str, round_figures: bool = False) -> str:
     return (
         f"{sign}${digits}{unit[1:]}" if unit.startswith("$") else f"{sign}{digits} {unit}".strip()
     )
+
+
+def area_text(area: float, unit: str) -> str:
+    return f"{area:,.0f} {unit}" if area >= 100 else quantity(area, unit, round_figures=True)
 
 
 def objective_name(problem: Problem) -> str:
@@ -136,11 +142,11 @@ def area_lines(plan: Plan) -> Iterator[str]:
         yield f"All {quantity(whole, unit)} are in the plan{split}."
         return
     parts = [
-        f"{'all' if left[n] == units.areas[n] else quantity(left[n], unit, True)} of {units.names[n]}"
+        f"{'all' if left[n] == units.areas[n] else area_text(left[n], unit)} of {units.names[n]}"
         for n in idle[np.argsort(-left[idle], kind="stable")][:MOST_LISTED]
     ]
-    yield f"In the plan: {quantity(whole - left.sum(), unit, True)}{split}."
-    yield f"Unmanaged: {quantity(left.sum(), unit, True)}, being {listed(parts, len(idle))}."
+    yield f"In the plan: {area_text(whole - left.sum(), unit)}{split}."
+    yield f"Unmanaged: {area_text(left.sum(), unit)}, being {listed(parts, len(idle))}."
 
 
 def sequence_text(steps: Steps, at: Sequence[int]) -> str:
@@ -148,7 +154,7 @@ def sequence_text(steps: Steps, at: Sequence[int]) -> str:
     words = []
     for n in at:
         action, state = str(steps.action[n]), str(steps.state[n])
-        named = f" ({state})" if state not in ("", action) and " " not in state else ""
+        named = f" ({state})" if state not in ("", action, REGENERATE) and " " not in state else ""
         part = f" on {steps.share[n]:.0%}" if steps.share[n] < 0.995 else ""
         words.append(f"{action}{named} {steps.year[n]:g}{part}")
     return ", ".join(word for word, _ in groupby(words)) or "no action"
@@ -190,13 +196,13 @@ def _crux(solution: Solution, rule: Rule, row: Row, miss: float, alone: bool) ->
     if len(row.terms) != 1 or row.terms[0].factor != 1:
         return f"{given}the rule that {row.text} is missed by {quantity(miss, unit, True)} or more."
     measure, period, _ = row.terms[0]
-    reach = row.limit - row.sense * miss
-    reach = quantity(reach if abs(reach) > 1e-9 * abs(row.limit) else 0, unit, True)
+    level = row.limit - row.sense * miss
+    reach = quantity(level if abs(level) > 1e-9 * abs(row.limit) else 0, unit, True)
     side, kind = ("at most", "floor") if row.sense == AT_LEAST else ("no less than", "ceiling")
     subject = f"period {period + 1} can yield {side} {reach}"
     if isinstance(rule, Closing):
         subject = f"closing {measure} can be {side} {reach}"
-    elif measure != type(measure)():
+    elif measure != Measure():
         subject = f"{measure} in period {period + 1} can be {side} {reach}"
     return f"{given}{subject}; the {kind} is {quantity(row.limit, unit, True)}."
 
