@@ -81,7 +81,9 @@ class TextScreen(Screen):
             from simopt.views.terminal_plot import draw
 
             unicode = (self.out.encoding or "").casefold().startswith("utf")
-            for chart in result.charts():
+            charts = result.charts()
+            # Unasked, only the first: more would scroll the tables away.
+            for chart in charts if result.command == "plot" else charts[:1]:
                 self.write(self.out, "\n" + draw(chart, self.width, has_colour(self.out), unicode))
 
     def write(self, stream: TextIO, text: str) -> None:

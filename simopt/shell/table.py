@@ -233,9 +233,10 @@ TOPICS: dict[str, tuple[Command, ...]] = {
     ),
     "Results": (
         Command(
-            "PLOT", "[file]", "output.plot", "Draw the last result.",
-            "It draws in the terminal, or in a .png, .svg or .pdf file.",
-            ("PLOT", "PLOT surface.png"), words=(0, 1), offers=("file",),
+            "PLOT", "[file] [number]", "output.plot", "Draw the last result.",
+            "It draws in the terminal, or in a .png, .svg or .pdf file. Where a result has "
+            "several pictures, a number picks one.",
+            ("PLOT", "PLOT surface.png", "PLOT flow.pdf 1"), words=(0, 2), offers=("file", ""),
         ),
         Command(
             "EXPORT", "file [table]", "output.export", "Save the last result as data.",

@@ -1,12 +1,12 @@
 """Finds models: the bundled ones, installed entry points, and users' files, by one door."""
 
+import os
 import sys
 from collections.abc import Iterator
 from functools import cache, cached_property
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
 from inspect import isabstract
-from itertools import count
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,7 +18,6 @@ from simopt.stand.model import Model
 ENTRY_POINTS = "simopt.models"
 ModelClass = type[Model[Any]]
 
-_serial = count(1)
 _PREFIX = "simopt_plugin_"
 
 
@@ -90,7 +89,8 @@ def run_file(path: Path, *, cached: bool = False) -> ModuleType:
     """
     if not path.is_file():
         raise SimoptError(f"there is no file {path}")
-    loader = SourceFileLoader(f"{_PREFIX}{next(_serial)}", str(path))
+    # The name must be unique across processes, since workers are sent these modules.
+    loader = SourceFileLoader(_PREFIX + os.urandom(6).hex(), str(path))
     spec = spec_from_loader(loader.name, loader)
     assert spec is not None
     module = sys.modules[loader.name] = module_from_spec(spec)

@@ -88,6 +88,11 @@ def test_plot_writes_figures(session, folder, name, start):
     assert (folder / name).read_bytes().startswith(start)
 
 
+def test_plot_picks_one_picture(cli):
+    both, second = (cli("-c", f"GENERATE SP#1; SOLVE; PLOT {n}").out for n in ("", "2"))
+    assert "The graph of" in both and "The graph of" not in second and "standing" in second
+
+
 def test_export_writes_the_last_result_unrounded(session, folder):
     result = session.run("READ KKDP; SIMULATE")
     session.run("EXPORT a.json; EXPORT a.csv cuts; EXPORT a.xlsx")

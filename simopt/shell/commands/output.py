@@ -8,6 +8,7 @@ from simopt.errors import SimoptError, unknown
 from simopt.formats.saving import save
 from simopt.formats.text import decode
 from simopt.formats.transcript import Attachment, Entry, Exchange, Transcript, transcript_text
+from simopt.numerals import parse_whole
 from simopt.shell.shell import Shell
 from simopt.shell.words import Words, as_path
 from simopt.views.export import csv_bytes, json_text, xlsx_bytes
@@ -20,13 +21,18 @@ def plot(shell: Shell, words: Words) -> Result:
         what = f"{last.command.upper()} has no picture" if last else "there is nothing to plot yet"
         hint = "PLOT draws SIMULATE, OPTIMIZE, the analyses, GENERATE, SOLVE and DECOMPOSE."
         raise SimoptError(what, hint=hint)
-    if not words.plain:
-        return Result({"of": last.command}, charts=last.charts, draw_at_once=True)
-    path = as_path(words.plain[0])
+    charts, names = last.charts(), list(words.plain)
+    if names and names[-1].isdigit():
+        charts = [charts[parse_whole(names.pop(), "the picture's number", 1, len(charts)) - 1]]
+    if not names:
+        return Result({"of": last.command}, charts=lambda: charts, draw_at_once=True)
+    if len(names) > 1:
+        raise SimoptError(f"after the file PLOT takes a picture's number, not '{names[1]}'")
+    path = as_path(names[0])
     kind = _kind(path, ("png", "svg", "pdf"))
     from simopt.views.figure import figure_bytes
 
-    save(path, figure_bytes(last.charts(), kind))
+    save(path, figure_bytes(charts, kind))
     return Result({"of": last.command, "file": str(path)}, [Text(f"Drew {path}.")])
 
 
