@@ -78,7 +78,7 @@ def more(**additions):
 
 def replayed(seq="", options=None, **changes):
     """Each output by period, under a schedule."""
-    folder = write(seq=seq, **changes)
+    folder = write(seq=seq, **{"opt": None} | changes)
     totals = replay_woodstock(folder, folder / "m.seq", **options or {}).totals
     return {name: pytest.approx(values.tolist()) for name, values in totals.items()}
 

@@ -13,7 +13,7 @@ from simopt.forest.woodstock.dynamics import Dynamics
 from simopt.forest.woodstock.flows import lay_out
 from simopt.forest.woodstock.model import AREA, STANDING, Model
 from simopt.forest.woodstock.network import build_network
-from simopt.forest.woodstock.pricing import Decisions, Visits, decide, follow
+from simopt.forest.woodstock.pricing import Decisions, Priced, Visits, decide, follow
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class WoodstockBlock:
         self.network = build_network(Dynamics(model))
         self.ledger = self.network.ledger
         self.amounts = {name: self.ledger.amounts(given) for name, given in terms.items()}
+        self._spans = {name: _span(amounts) for name, amounts in self.amounts.items()}
         check_early_ages(self.ledger, terms)
         self._last: tuple[object, Decisions] | None = None
 
@@ -53,8 +54,8 @@ class WoodstockBlock:
         # One pass serves every member, so those asked for next at the same prices share it.
         last = self._last
         if last is None or last[0] != key:
-            pairs = [(self.amounts[name], values) for name, values in priced]
-            last = self._last = key, decide(self.network, pairs)
+            goods = [Priced(self.amounts[name], self._spans[name], by) for name, by in priced]
+            last = self._last = key, decide(self.network, goods)
         return WoodstockChoice(self, last[1], members)
 
     def flows(self, rate: float | None, members: Ints) -> Flows:
@@ -104,6 +105,11 @@ class WoodstockBlock:
         codes = np.array([self.model.spell(codes) for codes in dynamics.strata.codes], object)
         strata, ages, _ = map(np.concatenate, zip(*self.ledger.stands, strict=True))
         return names.repeat(np.diff(self.ledger.offsets)), codes[strata], ages.astype(float)
+
+
+def _span(amounts: Floats) -> slice:
+    used = np.flatnonzero(amounts)
+    return slice(int(used[0]), int(used[-1]) + 1) if len(used) else slice(0, 0)
 
 
 class WoodstockChoice:

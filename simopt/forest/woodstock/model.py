@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from simopt.errors import Place
@@ -176,6 +177,7 @@ class Requirement:
 @dataclass(frozen=True)
 class Model:
     name: str
+    files: tuple[Path, ...]
     periods: int
     period_length: float  # years
     step: int  # what a period adds to an age: 1, or its length where ages are in years

@@ -24,19 +24,25 @@ class Visits(NamedTuple):
     shares: Floats
 
 
-def decide(network: Network, priced: Sequence[tuple[Floats, Floats]]) -> Decisions:
-    """`priced` pairs the amounts by entry of each commodity with its prices by period."""
+class Priced(NamedTuple):
+    """A commodity."""
+
+    amounts: Floats  # by entry
+    span: slice  # the entries outside which it has none
+    prices: Floats  # by period
+
+
+def decide(network: Network, priced: Sequence[Priced]) -> Decisions:
     values = np.zeros(len(network.periods[-1].entries))
     standing = network.ledger.offsets[-2]
-    stocks = [amounts[standing:].any() for amounts, _ in priced]
     taken = []
     for number, period in reversed(list(enumerate(network.periods))):
         gains = np.zeros(network.ledger.offsets[-1])
         stock_has_price = False
-        for (amounts, prices), is_stock in zip(priced, stocks, strict=True):
+        for amounts, span, prices in priced:
             if prices[number]:
-                gains += prices[number] * amounts
-                stock_has_price |= bool(is_stock)
+                gains[span] += prices[number] * amounts[span]
+                stock_has_price |= span.stop > standing
         if stock_has_price:
             values += gains[period.entries]
         values = values[period.grown]

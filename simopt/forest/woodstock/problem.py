@@ -10,7 +10,7 @@ import numpy as np
 from simopt.errors import SimoptError, warn
 from simopt.forest import rules
 from simopt.forest.problem import Objective, Problem, Units
-from simopt.forest.rules import AT_LEAST, AT_MOST, Even, Linear, Measure, Opening, Row, Rule
+from simopt.forest.rules import AT_LEAST, AT_MOST, Even, Flow, Linear, Measure, Opening, Row, Rule
 from simopt.forest.woodstock.block import WoodstockBuilder
 from simopt.forest.woodstock.commodities import Accounts, open_accounts
 from simopt.forest.woodstock.model import Band, Bounds, Model, Requirement, Steps
@@ -23,6 +23,10 @@ class Succession(Rule):
 
     measure: Measure
     steps: Steps
+
+    def __str__(self) -> str:
+        rise = self.steps.up if math.isfinite(self.steps.up) else None
+        return str(Flow(self.measure, self.steps.down, rise, periods=self.periods))
 
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
         sides = ((AT_LEAST, self.steps.down, "below"), (AT_MOST, self.steps.up, "above"))
@@ -58,6 +62,7 @@ def make_problem(model: Model, maximize: str | None = None, rate: float | None =
         rules=found,
         assign_all=True,
         notes=tuple(notes),
+        files=model.files,
     )
 
 

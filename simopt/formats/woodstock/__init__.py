@@ -26,6 +26,9 @@ def read_woodstock(
 ) -> Problem:
     """The problem that a model's folder or .pri file poses."""
     model = read_model(path, periods, period_length, age_unit)
+    if not model.periods:
+        hint = "Give --periods N, or put *LENGTH N in a .run file."
+        raise SimoptError("the model does not say how many periods it has", Place(str(path)), hint)
     check_curves(model)
     return make_problem(model, maximize, rate)
 
@@ -40,7 +43,7 @@ def replay_woodstock(
     maximize: str | None = None,
 ) -> Replay:
     """What a .seq file makes of a model: up to its last period, if no horizon is given."""
-    model = read_model(path, periods, period_length, age_unit, optimize=False)
+    model = read_model(path, periods, period_length, age_unit)
     entries = read_schedule(schedule, model)
     model = replace(model, periods=model.periods or max((e.period for e in entries), default=0))
     if not model.periods:

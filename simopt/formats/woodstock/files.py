@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,7 @@ EXTENSIONS = {
     "optimize": ".opt",
     "constants": ".con",
 }
+SCHEDULE_MARK = "; SIMOPT schedule, format: 1\n"
 _NEEDED = ("landscape", "areas", "yields", "actions", "transitions")
 _MISSED = ("lifespan", "optimize")  # without these the answer changes, and nothing else fails
 _IGNORED = ("queue", "reports", "graphics", "maps", "schedule", "lpschedule")
@@ -30,6 +32,7 @@ _ENTRY = re.compile(r"([^\s\[]+) ?(?:\[(.*)\]|([^\[\]]*))")
 class Files:
     name: str
     sections: dict[str, Path]
+    others: tuple[Path, ...]  # the user's own, though no section: no output may replace them
     rivals: tuple[Path, ...] = ()  # others in the folder with the extension of a section
 
 
@@ -74,7 +77,7 @@ def _from_primary(primary: Path) -> Files:
         if section not in sections:
             hint = f"Add a line such as {section.upper()} [{primary.stem}{EXTENSIONS[section]}]."
             raise SimoptError(f"no {section.upper()} section is named", Place(str(primary)), hint)
-    return Files(primary.stem, sections)
+    return Files(primary.stem, sections, (primary, *_own_schedules(primary.parent)))
 
 
 def _from_folder(folder: Path) -> Files:
@@ -96,7 +99,18 @@ def _from_folder(folder: Path) -> Files:
         if likely:
             sections[section] = likely[0]
     rivals = tuple(p for paths in found.values() for p in paths if p not in sections.values())
-    return Files(sections["landscape"].stem, sections, rivals)
+    return Files(sections["landscape"].stem, sections, _own_schedules(folder), rivals)
+
+
+def _own_schedules(folder: Path) -> tuple[Path, ...]:
+    """The schedules in a folder that SIMOPT did not write."""
+
+    def is_ours(path: Path) -> bool:
+        with suppress(OSError), path.open("rb") as file:
+            return file.read(len(SCHEDULE_MARK)) == SCHEDULE_MARK.encode()
+        return False
+
+    return tuple(p for p in _with_extension(folder, ".seq") if is_file(p) and not is_ours(p))
 
 
 def _with_extension(folder: Path, extension: str) -> list[Path]:

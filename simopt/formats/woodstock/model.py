@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from simopt.errors import Place, SimoptError, unknown, warn
+from simopt.errors import SimoptError, unknown, warn
 from simopt.forest.woodstock.cautions import check_age_unit
 from simopt.forest.woodstock.limits import PERIODS
 from simopt.forest.woodstock.model import DEATH, Action, Model
@@ -26,13 +26,8 @@ def read_model(
     periods: int | None = None,
     period_length: float | None = None,
     age_unit: str | None = None,
-    *,
-    optimize: bool = True,
 ) -> Model:
-    """Read a folder or a .pri file. `periods` overrides *LENGTH; with neither, there are 0.
-
-    A schedule is replayed without the OPTIMIZE section, so `optimize=False` leaves it unread.
-    """
+    """Read a folder or a .pri file. `periods` overrides *LENGTH; with neither, there are 0."""
     files, reader = find_sections(path), Reader()
     period_length = period_length or PERIOD_LENGTH
     step = _step(period_length, age_unit)
@@ -52,15 +47,13 @@ def read_model(
     sources = read_transitions(lines("transitions"), landscape, groups)
     lifespans = read_lifespans(lines("lifespan"), landscape)
     outputs = read_outputs(lines("outputs"), landscape, groups, yields)
-    if optimize and not periods:
-        hint = "Give --periods N, or put *LENGTH N in a .run file."
-        raise SimoptError("the model does not say how many periods it has", Place(str(path)), hint)
-    objective, requirements = read_optimize(lines("optimize") if optimize else (), outputs, periods)
+    objective, requirements = read_optimize(lines("optimize"), outputs, periods or PERIODS)
     for rival in files.rivals:
-        if rival not in reader.files and (optimize or rival.suffix.casefold() != ".opt"):
+        if rival not in reader.files:
             warn(f"{rival} is not read: its section is another file, which does not include it")
     model = Model(
         name=files.name,
+        files=tuple(dict.fromkeys([*files.others, *reader.files])),
         periods=periods,
         period_length=period_length,
         step=step,

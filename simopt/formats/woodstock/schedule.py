@@ -11,6 +11,7 @@ from simopt.forest.woodstock.block import WoodstockBuilder
 from simopt.forest.woodstock.limits import PERIODS
 from simopt.forest.woodstock.model import Entry, Model
 from simopt.formats.woodstock.areas import read_area
+from simopt.formats.woodstock.files import SCHEDULE_MARK
 from simopt.formats.woodstock.landscape import Landscape
 from simopt.formats.woodstock.lines import Reader, find_file
 
@@ -56,4 +57,4 @@ def schedule_text(problem: Problem, schedule: Any) -> str | None:
         for (period, _, codes, age, action), area in sorted(areas.items())
         if area > 0
     ]
-    return "".join(["; SIMOPT schedule, format: 1\n; codes, age, area, action, period\n", *rows])
+    return "".join([SCHEDULE_MARK, "; codes, age, area, action, period\n", *rows])

@@ -55,7 +55,8 @@ def test_the_optimum_follows_the_declared_order(order, planted):
     assert planted == best(
         {"periods": 1},
         act=actions + "*OPERABLE cut\n? wild _AGE >= 2\n*OPERABLE plant\n? bare _AGE = 0\n",
-        trn="*CASE cut\n*SOURCE ? ?\n*TARGET ? bare 100\n*CASE plant\n*SOURCE ? ?\n*TARGET ? planted 100",
+        trn="*CASE cut\n*SOURCE ? ?\n*TARGET ? bare 100\n"
+        "*CASE plant\n*SOURCE ? ?\n*TARGET ? planted 100",
         out="*OUTPUT wood\n*SOURCE plant _AREA",
     )
 

@@ -56,11 +56,11 @@ def test_each_section_may_start_with_its_name():
 
 
 def test_descriptions_follow_themes_codes_actions_and_outputs():
-    assert BEST == best(
+    assert best(
         lan=SECTIONS["lan"].replace("pine\n", "pine Scots pine, lot #2\n", 1),
         act=SECTIONS["act"].replace("cut Y", "cut Y Clear felling"),
         out="*OUTPUT wood All of it (m3)\n*SOURCE cut vol",
-    )
+    ) == BEST
 
 
 def test_aggregates_may_hold_earlier_ones_and_belong_to_their_theme():
@@ -85,14 +85,14 @@ def test_areas(rows, areas):
 
 
 def test_decimal_commas_in_other_sections():
-    assert 0.5 * (100 * 300.5 - 100 * 0.25) == best(
+    assert best(
         {"periods": 1},
         con="half 0,5",
         yld="*Y ? ?\nvol 1 0,5 200 300,5",
         trn="*CASE cut\n*SOURCE ? ?\n*TARGET ? ? 62,5\n*TARGET ? bare 37,5",
         out="*OUTPUT wood\n*SOURCE cut vol - cut _AREA * 0,25",
         opt="*OBJECTIVE\n_MAX #half * wood 1\n*CONSTRAINTS\nwood <= 1,000,000.5 1,1",
-    )
+    ) == 0.5 * (100 * 300.5 - 100 * 0.25)
 
 
 def test_the_order_of_area_rows_has_no_effect():
@@ -104,7 +104,7 @@ def test_the_order_of_area_rows_has_no_effect():
 
 
 def test_constants_stand_for_numbers_and_codes_anywhere():
-    assert BEST == best(
+    assert best(
         con="Least 2\nall 100\nalso #all\nn 3\ntree pine\nloss -1",
         are="*A #tree wild #n #ALL\n*A spruce wild 1 50",
         act="*ACTION cut Y\n*OPERABLE cut\n? ? _AGE>=#least",
@@ -112,7 +112,7 @@ def test_constants_stand_for_numbers_and_codes_anywhere():
         out="*OUTPUT wood\n*SOURCE - cut vol * #loss",
         run="*LENGTH #n\n*GRAPHICS OFF\n*QUEUE ON",
         opt="*OBJECTIVE\n_MAX wood 1..#n\n*CONSTRAINTS\n_EVEN(wood, #all%) 1..#n",
-    )
+    ) == BEST
 
 
 def test_includes_nest_and_errors_name_the_included_file():
@@ -333,7 +333,7 @@ def test_a_model_that_is_incomplete_says_what_it_lacks(changes, cause):
 
 def test_a_schedule_may_mark_its_rows_and_list_deaths_and_sets_the_horizon_if_nothing_else_does():
     seq = "SCHEDULE\nPINE WILD 3 10 CUT 1 _EXISTING\npine planted 2 10.004 cut 3 _future\n"
-    totals = replayed(seq + "pine wild 4 90 _DEATH 2", run=None, lif="pine ? 4", opt="not read")
+    totals = replayed(seq + "pine wild 4 90 _DEATH 2", run=None, lif="pine ? 4")
     assert totals["wood"] == [3000, 0, 2000]
     with pytest.warns(SimoptWarning, match=r"m\.seq:3: the schedule goes on past period 2"):
         assert replayed(seq, {"periods": 2})["wood"] == [3000, 0]
