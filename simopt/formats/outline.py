@@ -61,7 +61,8 @@ class OutlineReader:
         fields = node.fields(("format", "label", "title", *OUTLINE_KEYS), required=("states",))
         check_format(fields)
         given: dict[str, Any] = {"label": label or node.name, "place": node.place, "states": {}}
-        given |= {key: fields[key].text() for key in ("label", "title") if key in fields}
+        named = (key for key in ("label", "title") if key in fields and fields[key].value)
+        given |= {key: fields[key].text() for key in named}
         given |= {"model": self.model, "frame": self.frame}
         given["parameters"] = {} if "model" in fields else self.parameters
         for key in ("model", "frame"):
@@ -276,7 +277,7 @@ def _states(node: Node, old: Mapping[str, State]) -> dict[str, State]:
 def read_state(node: Node, old: State, known: Mapping[str, Any]) -> State:
     """The state with what is written at `node` laid over it."""
     readers: dict[str, Callable[[Node], Any]] = {
-        "title": Node.text,
+        "title": lambda node: node.text() if node.value else "",
         "years": read_span,
         "ages": read_span,
         "after": read_span,

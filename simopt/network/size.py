@@ -37,8 +37,8 @@ class SizeGuard:
         if arcs > limits.GRAPH_ARCS or size > limits.GRAPH_BYTES:
             advice = "Use a smaller keep" if self.keeping else "Use keep=n, such as keep=5"
             raise SimoptError(
-                f"split by the stand's state, the graph would have {arcs:,.0f} arcs or more and"
-                f" take {size / 1e9:,.1f} GB; the limits are {limits.GRAPH_ARCS:,} arcs and"
+                f"split by the stand's state, the graph would reach about {arcs:,.0f} arcs and"
+                f" {size / 1e9:,.1f} GB; the limits are {limits.GRAPH_ARCS:,} arcs and"
                 f" {limits.GRAPH_BYTES / 1e9:g} GB",
                 self.layout.phases[0].place,
                 f"{advice}, to follow only the most promising stands at each node.",

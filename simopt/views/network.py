@@ -239,7 +239,7 @@ def _route_table(solution: Solution) -> Table:
     ]
     done = solution.actions(route)
     rows += [
-        (year, age, "", f"{action} (routine)", volume or None, money or None)
+        (year, age, "", action, volume or None, money or None)
         for _, year, age, action, state, volume, money in zip(
             *(c.tolist() for c in done), strict=True
         )

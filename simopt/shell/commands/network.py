@@ -57,7 +57,8 @@ def generate(shell: Shell, words: Words) -> Result:
     lag = None if "lag" in given and "lag" in words.options else outline.lag
     outline = replace(outline, parameters={**outline.parameters, **given}, lag=lag)
     network = Network(outline, shell.options.seed)
-    made_by = ["GENERATE", str(path.resolve()), *(f"{k}={_text(v)}" for k, v in given.items())]
+    made_by = ["GENERATE", str(path.resolve())]
+    made_by += [f"{name}={_text(value)}" for name, value in given.items() if value != ""]
     made_by += [f"model={model.name}"] if model else []
     shell.keep(_WORK, Study(network, made_by), [made_by])
     return views.generated(network)
