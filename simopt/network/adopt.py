@@ -20,6 +20,7 @@ from simopt.stand.simulator import carry_out, evaluate, plan, stream
 def adopt(solution: Solution) -> Policy:
     """In the model's own variables if they can say it, and otherwise in the sequence's."""
     policy = sequence_policy(solution, solution.routes[0])
+    replay(policy, solution.seed)  # so that a refusal is told now, and not by SIMULATE
     return _in_own_variables(policy, solution) or _with_settings_free(policy, solution.seed)
 
 

@@ -1,7 +1,7 @@
 """One stand's network: simulated when first needed, then solved on any terms."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from simopt.network.stock import OLDER
 from simopt.network.timing import Calendar
 from simopt.network.trellis import Trellis
 from simopt.numerals import parse_number
+from simopt.stand.rotation import LEV
 
 _GRAPHS_KEPT = 4
 
@@ -114,6 +115,8 @@ class Network:
 
     def solve(self, terms: Terms, best: int = 1, progress: Progress | None = None) -> Solution:
         """The best sequences. The model runs only if no graph in hand will do."""
+        if terms.objective == LEV.name and self.outline.ending == REPEAT:
+            terms = replace(terms, objective=PNW)  # another name for the worth of endless cycles
         graph = self._graph(terms, progress)
         if graph.roots[0] == END:
             raise graph.why_none()

@@ -89,7 +89,7 @@ def test_douglas_fir_solves_at_the_four_rates(session):
         ("SP#2", "rate=4% lag=3", "thin1_volume"),
         ("SP#1", "objective=mai", "thin1_volume"),
         ("SP#1", "objective=volume", None),
-        ("LP#2 site=80", "", "rotation"),
+        ("LP#2 site=80", "objective=lev", "rotation"),
         ("LP#2", "lag=2", None),
         (f'"{SAMPLE}"', "", None),
     ],
