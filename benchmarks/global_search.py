@@ -24,6 +24,7 @@ from scipy import optimize
 from search_problems import HELD_OUT, TUNING
 
 from simopt.policy.problem import PolicyProblem
+from simopt.search.feasible import allowed_start
 from simopt.search.global_search import default_budget, global_search
 from simopt.search.problem import inside
 from simopt.search.sweep import mean_of, measure
@@ -34,7 +35,24 @@ PEER_REPS = 3
 JUDGING_SEED, JUDGING_RUNS = 987_654, 100
 CALLS_A_RUN = 10  # free calls are limited too, or a peer that repeats itself would never end
 WITHIN = 0.005
-BEST_KNOWN = {}
+# The best of three searches with 10 to 20 times the budget: two of ours and one of scipy's
+# differential evolution. A better value met in a run of this script takes its place.
+BEST_KNOWN = {
+    "PP#1": 37.5096,
+    "pine worth": 36.715,
+    "KK#1": 1106.2216,
+    "three thinnings": 3280.7399,
+    "DF#1 worth": 43.3672,
+    "coastal plain": 469.5008,
+    "thinned spruce": 252.722,
+    "pine ravine": 33.9801,
+    "good pine site": 16.0305,
+    "spaced cuts": 507.6983,
+    "from above": 283.5653,
+    "fir volume": 2.0012,
+    "Piedmont": 1598.9867,
+    "thinned beech": 4.3556,
+}
 TARGETS = {"PP#1": 37.4, "KK#1": 1105, "DF#1 worth": 30}
 
 
@@ -90,9 +108,10 @@ def bounds(axes):
 def peer_search(peer, problem, budget, seed):
     trials = Trials(problem, Runner(), PEER_REPS)
     trials.budget = budget
-    trials.run([problem.start])
+    start = allowed_start(problem, problem.start)
+    trials.run([start])
     # Worse than the start by a clear margin, yet finite, which DIRECT and annealing need.
-    penalty = -trials.value(problem.start) + 2 * abs(trials.value(problem.start)) + 100
+    penalty = -trials.value(start) + 2 * abs(trials.value(start)) + 100
     calls = count()
 
     def cost(place):
@@ -106,7 +125,7 @@ def peer_search(peer, problem, budget, seed):
     rng = np.random.default_rng(seed)
     with suppress(OutOfBudget):
         for attempt in count():
-            peer(cost, problem.axes, np.array(problem.start), rng, attempt)
+            peer(cost, problem.axes, np.array(start), rng, attempt)
     return trials.best()
 
 

@@ -1,6 +1,7 @@
 """The stand problems of global_search.py: two halves, each drawing on all five models.
 
-The halves were fixed before the search was tuned, and only the first was used to tune it.
+The halves were fixed before the search was tuned. It was tuned on the first, on five further
+variants of its meyers and goulding problems, and on standard test functions.
 """
 
 import math

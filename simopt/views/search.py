@@ -63,7 +63,7 @@ def global_result(
         "interrupted": "Interrupted",
     }[found.stopped]
     parts: list[Part] = [Text(f"{why} after {counted(found.evaluations, 'run')}.")]
-    if found.optima:
+    if found.stopped != "interrupted":
         rows = [[optimum.value, *_cells(problem, optimum.point)] for optimum in found.optima]
         title = "Local optima met" + (", on the search's own runs" if problem.noisy else "")
         parts.append(Table(title, _columns(problem), rows, most_shown=OPTIMA_SHOWN))
