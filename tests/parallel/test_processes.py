@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -30,8 +31,9 @@ def test_a_plug_in_may_build_on_a_bundled_model(folder):
     (folder / "pine.py").write_text(f"{source}\n    name = 'pine'")
     # A fresh process, in which this plug-in is the first to be loaded.
     script = "LOAD pine.py; NEW pine; RANGE V11 65.6 66.6 1"
-    command = [sys.executable, "-m", "simopt", "--workers", "2", "-c", script]
-    assert b"1073.98" in subprocess.run(command, capture_output=True, check=True).stdout
+    command = [sys.executable, "-m", "simopt", "--json", "--workers", "2", "-c", script]
+    *_, last = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
+    assert json.loads(last)["rows"][0]["objective"] == pytest.approx(1073.98, abs=0.005)
 
 
 def test_a_worker_that_dies_is_an_error_and_not_a_failed_point(cli, spruce):
