@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 from simopt.errors import SimoptError, shorten, unknown
 from simopt.forest import limits
@@ -11,6 +11,8 @@ from simopt.forest.problem import PNW, Objective, Problem
 from simopt.forest.rules import AT_LEAST, Closing, Even, Flow, Goal, Limit, Measure, Rule
 from simopt.forest.run import GAP, Settings
 from simopt.numerals import parse_number, parse_rate, parse_share, parse_whole
+
+Word = TypeVar("Word", bound=str)
 
 HARVEST = Measure()
 METHODS = ("decomposition", "direct")
@@ -44,10 +46,11 @@ def parse_weights(texts: list[str], what: str) -> tuple[float, ...]:
     return tuple(parse_amount(text.strip(), what, most=limits.LARGEST_WEIGHT) for text in texts)
 
 
-def parse_choice(text: str, what: str, choices: tuple[str, ...]) -> str:
-    if text.casefold() not in choices:
-        raise unknown(f"value for {what}:", text, choices)
-    return text.casefold()
+def parse_choice(text: str, what: str, choices: tuple[Word, ...]) -> Word:
+    for choice in choices:
+        if choice == text.casefold():
+            return choice
+    raise unknown(f"value for {what}:", text, choices)
 
 
 def parse_settings(options: Mapping[str, str]) -> Settings:
@@ -97,6 +100,7 @@ def _is_floor(rule: Rule) -> bool:
 def _flow(problem: Problem, options: Mapping[str, str]) -> list[Rule]:
     rules = list(problem.rules)
     flows = [rule for rule in rules if isinstance(rule, Flow) and rule.measure == HARVEST]
+    chosen = parse_choice(options.get("flow-from", REFERENCES[0]), "flow-from", REFERENCES)
     if (text := options.get("flow")) is not None:
         rules = [r for r in rules if not (isinstance(r, Flow | Even) and r.measure == HARVEST)]
         if lifted(text):
@@ -105,13 +109,11 @@ def _flow(problem: Problem, options: Mapping[str, str]) -> list[Rule]:
         reference = flows[0].reference if flows else "previous"
         flows = [Flow(HARVEST, share, share, reference, problem.present_cut)]
         rules = [*flows, *rules]
-    if (text := options.get("flow-from")) is not None:
-        reference = REFERENCES[REFERENCES.index(parse_choice(text, "flow-from", REFERENCES))]
+    if "flow-from" in options:
         if not flows:
             raise SimoptError("flow-from needs a flow rule", hint="Give one too, such as flow=5%.")
         rules = [
-            replace(r, reference=reference) if isinstance(r, Flow) and r in flows else r
-            for r in rules
+            replace(r, reference=chosen) if isinstance(r, Flow) and r in flows else r for r in rules
         ]
     return rules
 

@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt import bundled, limits
-from simopt.errors import SimoptError, located, shorten, unknown
+from simopt.errors import SimoptError, located, shorten, unknown, warn
 from simopt.forest import limits as forest_limits
-from simopt.forest.block import MONEY, STOCK, VOLUME, Builder, Ints
+from simopt.forest.block import MONEY, STOCK, VOLUME, Builder
 from simopt.forest.listed import Listed, ListedBlock, Listing
+from simopt.forest.network_block import network_builders
 from simopt.forest.options import parse_amount
 from simopt.forest.problem import PNW, Objective, Problem, Units
+from simopt.formats.forest_batches import Batch, distinct_stands, named_outline
 from simopt.formats.forest_rules import RuleReader, age_in, commodity_name, parsed, signed_amount
 from simopt.formats.outline import OUTLINE_KEYS, OutlineReader, read_frame, read_parameters
-from simopt.formats.stand_list import Batch, StandList, distinct, named_outline
+from simopt.formats.stand_list import StandList
 from simopt.formats.yaml_tree import Node, check_format, read_yaml
 from simopt.network.frame import Frame
 from simopt.network.outline import REGENERATE, Outline
@@ -239,7 +241,7 @@ class _Reader:
     def _stands(self, node: Node) -> None:
         stands = self.stands = StandList(node, self.reader, self.outlines)
         if twice := set(self.names).intersection(stands.names):
-            place = stands.sheet.error(stands.names.index(min(twice)), 0, "").place
+            place = stands.place(stands.names.index(min(twice)))
             raise SimoptError(f"stand {min(twice)} is also a unit in {self.path.name}", place)
         first = len(self.names)
         self.batches += [batch._replace(units=batch.units + first) for batch in stands.batches()]
@@ -265,17 +267,19 @@ class _Reader:
         return inside
 
     def _measured_in(self, key: str, placeholder: str, usual: str) -> str:
-        """The unit of area or of volume, on which the file and every model must agree."""
-        unit, source = self.fields[key].text() if key in self.fields else "", "the forest"
+        """The unit of area or of volume. Models that differ are mixed only if the file names it."""
         outlines = [each for batch in self.batches for each in batch.outline.succession()]
-        for outline in outlines:
-            if (own := getattr(outline.model, key)) == placeholder:
-                continue
-            if unit and own != unit.replace("3", "³"):
-                message = f"{outline.model.name} measures in {own}, and {source} in {unit}"
-                raise SimoptError(message, outline.place, "A forest's amounts must add up.")
-            unit, source = own, outline.model.name
-        return unit or (placeholder if outlines else usual)
+        users = {getattr(each.model, key): each for each in outlines}
+        users.pop(placeholder, None)
+        said = " and ".join(f"{each.model.name} measures in {unit}" for unit, each in users.items())
+        if node := self.fields.get(key):
+            if set(users) - {node.text().replace("3", "³")}:
+                warn(f"{said}; nothing is converted, and all is taken as {node.text()}", node.place)
+            return node.text()
+        if len(users) > 1:
+            hint = f"To add them up as they are, give the forest `{key}:`."
+            raise SimoptError(said, list(users.values())[-1].place, hint)
+        return next(iter(users), placeholder if outlines else usual)
 
     def _blocks(
         self, older: Sequence[float], rate: float | None, seed: int, volume_unit: str
@@ -291,10 +295,8 @@ class _Reader:
         for batch in self.batches:
             by_outline.setdefault(batch.outline, []).append(batch)
         for outline, batches in by_outline.items():
-            from simopt.forest.network_block import network_builders
-
             self._check_horizon(outline)
-            batch, kinds = _distinct_stands(batches)
+            batch, kinds = distinct_stands(batches)
             made = network_builders(
                 outline, batch.parameters, batch.ages, self.periods, self.length,
                 older=older, rate=rate, seed=seed,
@@ -314,25 +316,3 @@ class _Reader:
             message = f"the horizon of {years:g} years is beyond the frame of {outline.label}"
             hint = "Plan fewer periods, or lengthen the frame."
             raise self.fields["periods"].error(f"{message}, which ends in year {end:g}", hint)
-
-
-def _distinct_stands(batches: Sequence[Batch]) -> tuple[Batch, Ints]:
-    """One outline's units, with ages and parameters for each kind of stand; and the units' kinds.
-
-    The kinds are sorted so that those that can share arrays lie together, whatever the rows' order.
-    """
-    outline = batches[0].outline
-    usual = {each.name: each.default for each in outline.model.parameters} | dict(
-        outline.parameters
-    )
-    columns = {
-        name: np.concatenate(
-            [b.parameters.get(name, [usual[name]] * len(b.units)) for b in batches]
-        )
-        for name in sorted({name for batch in batches for name in batch.parameters})
-    }
-    ages = np.concatenate([batch.ages for batch in batches])
-    apart = [v for name, v in columns.items() if v.dtype.kind == "U" or name == "lag"]
-    first, kinds = distinct([*apart, ages, *columns.values()], len(ages))
-    units = np.concatenate([batch.units for batch in batches])
-    return Batch(outline, units, ages[first], {n: v[first] for n, v in columns.items()}), kinds

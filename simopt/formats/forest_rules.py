@@ -9,7 +9,13 @@ from typing import TypeVar
 from simopt.errors import located, shorten, unknown
 from simopt.forest import limits
 from simopt.forest.block import OLDER, STOCK, VOLUME
-from simopt.forest.options import REFERENCES, parse_amount, parse_portion, parse_weights
+from simopt.forest.options import (
+    REFERENCES,
+    parse_amount,
+    parse_choice,
+    parse_portion,
+    parse_weights,
+)
 from simopt.forest.rules import AT_LEAST, AT_MOST, Closing, Even, Flow, Goal, Limit, Measure, Rule
 from simopt.formats.yaml_tree import Node
 
@@ -109,13 +115,15 @@ class RuleReader:
         fall, rise = (
             parsed(sides[s], parse_portion) if s in sides else None for s in ("fall", "rise")
         )
-        reference = fields["from"].choice(REFERENCES) if "from" in fields else "previous"
+        reference = REFERENCES[0]
+        if "from" in fields:
+            reference = parsed(fields["from"], partial(parse_choice, choices=REFERENCES))
         present = self.present_cut if measure == Measure() else None
         if "present" in fields:
             if reference == "first":
                 raise fields["present"].error("`present:` has no part in a flow from the first")
             present = parsed(fields["present"], parse_amount)
-        return Flow(measure, fall, rise, REFERENCES[REFERENCES.index(reference)], present)
+        return Flow(measure, fall, rise, reference, present)
 
     def read_periods(self, node: Node) -> tuple[int, ...]:
         """`3`, `1-5`, `4-` or a list of them, counted from 0 and cut to the horizon in force."""

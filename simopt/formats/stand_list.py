@@ -1,19 +1,22 @@
 """Stand lists: a table with a row for each stand, and a column for whatever differs."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simopt import limits
-from simopt.errors import SimoptError, located, shorten, unknown, warn
+from simopt.errors import Place, SimoptError, located, shorten, unknown, warn
 from simopt.forest import limits as forest_limits
 from simopt.forest.block import Floats, Ints
 from simopt.forest.options import parse_amount
+from simopt.formats.forest_batches import Batch, distinct, named_outline
 from simopt.formats.forest_rules import parsed
 from simopt.formats.outline import OutlineReader
 from simopt.formats.sheet import Sheet, key, read_sheet
@@ -33,15 +36,6 @@ HEADINGS = {
 NEXT = "regenerate_"  # before a parameter's name: its value in the stands that follow
 _NOT_BY_STAND = ("rate", "objective")
 _MOST_CHECKED = 2_000  # distinct stands whose parameters the model is asked about, besides text
-
-
-class Batch(NamedTuple):
-    """Units that share an outline."""
-
-    outline: Outline
-    units: Ints
-    ages: Floats  # NaN for bare land
-    parameters: Mapping[str, NDArray[Any]]
 
 
 class StandList:
@@ -75,6 +69,9 @@ class StandList:
                 raise unknown("role of a column:", role, sorted(self.roles), node.place)
         return found
 
+    def place(self, row: int) -> Place:
+        return Place(self.sheet.file, self.sheet.lines[row])
+
     def matching(self, tests: Mapping[str, Node]) -> NDArray[np.bool_]:
         """The stands that have, in each of these columns, one of the values given."""
         inside = np.ones(len(self.sheet), bool)
@@ -89,7 +86,16 @@ class StandList:
         return inside
 
     def note(self, area_unit: str) -> str:
+        """An account of what was read. It warns of a column that looks meant to be read."""
         unused = [name for n, name in enumerate(self.sheet.names) if name and n not in self.used]
+        for name in unused:
+            for role in sorted(self.roles):
+                like = f"_{role}_" in f"_{key(name)}_" or get_close_matches(
+                    key(name), [role], 1, 0.85
+                )
+                if like and self.sheet.find(*self._headings(role)) is None:
+                    hint = f"If it is the {role}, add `columns: {{{role}: {name}}}` under `stands:`"
+                    warn(f"column {name} is not used. {hint}.", self.sheet.header)
         text = f"{self.path.name}: {len(self.names):,} stands, {self.areas.sum():,.2f} {area_unit}"
         if empty := int((self.areas == 0).sum()):
             text += f", {empty:,} of them with no area"
@@ -147,68 +153,54 @@ class StandList:
         rows_of: dict[Any, list[int]] = {}
         for row, way in enumerate(ways):
             rows_of.setdefault(way, []).append(row)
-        found = []
-        for way in sorted(rows_of, key=str):
-            with located(
-                sheet.error(rows_of[way][0], 0, "").place if way != "" else self.node.place
-            ):
-                outline = self._outline(way, self.names[rows_of[way][0]])
-            regeneration = {k: node for k, node in fields.items() if k == "regenerate"}
-            found.append((self.reader.override(outline, regeneration), np.array(rows_of[way])))
-        return found
+        regeneration = {k: node for k, node in fields.items() if k == "regenerate"}
+        return [
+            (self.reader.override(self._outline(way, rows[0]), regeneration), np.array(rows))
+            for way, rows in sorted(rows_of.items(), key=lambda pair: str(pair[0]))
+        ]
 
-    def _outline(self, way: str | float, stand: str) -> Outline:
+    def _outline(self, way: str | float, row: int) -> Outline:
         reader, fields = self.reader, self.fields
-        if way == "" and "outline" in fields:
-            return named_outline(fields["outline"], reader, self.outlines)
         if way == "" and "clearcut_from" in fields:
             way = parsed(fields["clearcut_from"], partial(parse_amount, most=limits.OLDEST_AGE))
-        if way == "":
+        if way == "" and "outline" not in fields:
             hint = "Give `clearcut_from:` a least age, or name an `outline:`, here or in a column."
-            raise SimoptError(f"nothing says how stand {shorten(stand)} may be managed", hint=hint)
+            name = shorten(self.names[row])
+            raise self.node.error(f"nothing says how stand {name} may be managed", hint)
         if isinstance(way, str):
-            return named_outline(
-                Node(way, self.sheet.header._replace(line=None), "outline"),
-                reader,
-                self.outlines,
-                placed=False,
-            )
+            node = Node(way, self.place(row), "outline") if way else fields["outline"]
+            return named_outline(node, reader, self.outlines)
         if reader.model is None or reader.frame is None:
-            raise SimoptError("the forest needs `model:` for its stand list")
+            raise self.node.error("the forest needs `model:` for its stand list")
         return clearcut_outline(
             reader.model, reader.frame, way, parameters=reader.parameters, place=self.node.place
         )
 
+    def _ages(self, outline: Outline, rows: Ints) -> Floats:
+        """NaN only where the outline begins by planting."""
+        needed = outline.age is None and not outline.plants_first
+        ages = np.full(len(rows), np.nan if outline.age is None else outline.age, float)
+        if (column := self._required("age") if needed else self._find("age")) is None:
+            return ages
+        given = self._numbers(column, 0, limits.OLDEST_AGE)[rows]
+        if needed and np.isnan(given).any():
+            row, hint = int(rows[np.isnan(given).argmax()]), "Write 0 for land just regenerated."
+            raise self.sheet.error(row, column, "the stand has no age", hint)
+        return np.where(np.isnan(given), ages, given)
+
     def _by_successor(self, outline: Outline, rows: Ints) -> list[Batch]:
         """Stands that regenerate differently need outlines of their own."""
-        column = (
-            self._find("age")
-            if outline.age is not None or outline.plants_first
-            else self._required("age")
-        )
-        ages = np.full(len(rows), np.nan if outline.age is None else outline.age, float)
-        if column is not None:
-            given = self._numbers(column, 0, limits.OLDEST_AGE)[rows]
-            ages = np.where(np.isnan(given), ages, given)
-            if np.isnan(ages).any() and not outline.plants_first:
-                row, hint = int(rows[np.isnan(ages).argmax()]), "Write 0 for land just regenerated."
-                raise self.sheet.error(row, column, "the stand has no age", hint)
-        own = self._parameters(outline, rows, outline.parameters)
-        self._check(outline, rows, own)
-        regeneration = outline.regeneration
-        later = regeneration.into or outline
-        after: dict[str, NDArray[Any]] = {}
+        ages, own = self._ages(outline, rows), self._parameters(outline, rows, outline.parameters)
+        self._check(outline, rows, own, outline.place)
+        regeneration, after = outline.regeneration, {}
         if outline.ending == REGENERATE:
-            stated = {**later.parameters, **own, **regeneration.parameters}
-            after = self._parameters(later, rows, stated, NEXT)
-            carried = {} if regeneration.into else own
-            fixed = {k: np.full(len(rows), v) for k, v in regeneration.parameters.items()}
+            later, fixed = regeneration.into or outline, regeneration.parameters
+            after = self._parameters(later, rows, {**later.parameters, **own, **fixed}, NEXT)
             if after or fixed:
+                carried = {} if regeneration.into else {k: own[k] for k in own if k not in fixed}
+                later = replace(later, parameters={**later.parameters, **fixed})
                 self._check(
-                    later,
-                    rows,
-                    carried | fixed | after,
-                    None if after else self.fields.get("regenerate"),
+                    later, rows, carried | after, self.fields.get("regenerate", self.node).place
                 )
         first, kinds = distinct(list(after.values()), len(rows))
         batches = []
@@ -271,7 +263,7 @@ class StandList:
             if len(beyond := np.flatnonzero((values < low) | (values > high))):
                 count = f"{len(beyond):,} stands, first here" if len(beyond) > 1 else "this stand"
                 message = f"{parameter.name} is outside its fitted {low:g} to {high:g} in {count}"
-                warn(message, self.sheet.error(int(rows[beyond[0]]), column, "").place)
+                warn(message, self.place(rows[beyond[0]]))
         return values, empty
 
     def _check(
@@ -279,49 +271,30 @@ class StandList:
         outline: Outline,
         rows: Ints,
         columns: Mapping[str, NDArray[Any]],
-        blamed: Node | None = None,
+        shared: Place | None,
     ) -> None:
         """Let the model judge the stands' parameters together: it knows its own curves."""
         words = [values for values in columns.values() if values.dtype.kind == "U"]
         sample = distinct(list(columns.values()), len(rows))[0][:_MOST_CHECKED]
         for at in np.union1d(distinct(words, len(rows))[0], sample).tolist():
-            own = {name: values[at].item() for name, values in columns.items()}
-            try:
-                outline.model({**outline.parameters, **own}).check()
-            except (Exception, SystemExit) as error:
-                blame = outline.model.blame(error)
-                if blame.place is None and (blamed or not columns):
-                    blame.place = (blamed or self.node).place
-                elif blame.place is None or blame.place.line is None:
-                    blame.message = f"stand {shorten(self.names[rows[at]])}: {blame.message}"
-                    blame.place = self.sheet.error(int(rows[at]), 0, "").place
-                raise blame from error
+            if not (error := _objection(outline, {k: v[at].item() for k, v in columns.items()})):
+                continue
+            if str(error) != str(_objection(outline, {})):
+                error.message = f"stand {shorten(self.names[rows[at]])}: {error.message}"
+                shared = self.place(rows[at])
+            error.place = error.place if error.place and error.place.line else shared
+            raise error
+        if not words:
+            with suppress(SimoptError):  # for its warning, if it has to pick a curve by itself
+                outline.model.new_options({k: str(v) for k, v in outline.parameters.items()})
 
 
-def distinct(columns: Sequence[NDArray[Any]], count: int) -> tuple[Ints, Ints]:
-    """One row of each kind, in the order of the columns' values; and each row's kind."""
-    kinds = np.zeros(count, np.intp)
-    for values in columns:
-        ranks = np.unique(values, return_inverse=True)[1]
-        kinds = np.unique(kinds * (ranks.max() + 1) + ranks, return_inverse=True)[1]
-    return np.unique(kinds, return_index=True)[1], kinds
-
-
-def named_outline(
-    node: Node, reader: OutlineReader, outlines: Mapping[str, Outline], placed: bool = True
-) -> Outline:
-    """One of the forest's own outlines, one written out here, a file, or a bundled one."""
-    if not isinstance(node.value, str):
-        return reader.read(node)
-    if node.value.casefold() in outlines:
-        return outlines[node.value.casefold()]
-    with located(node.place if placed else None):
-        try:
-            return reader.find(node.value)
-        except SimoptError as error:
-            if outlines and error.message.startswith("unknown outline"):
-                raise unknown("outline", node.value, outlines) from None
-            raise
+def _objection(outline: Outline, own: Mapping[str, Value]) -> SimoptError | None:
+    try:
+        outline.model({**outline.parameters, **own}).check()
+    except (Exception, SystemExit) as error:
+        return outline.model.blame(error)
+    return None
 
 
 def _path(text: str, folder: Path) -> Path:
