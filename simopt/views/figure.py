@@ -19,6 +19,7 @@ from simopt.views.chart import Arrows, Bars, Chart, Contours, Layer, Line, Point
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, then two more.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#555555")
 _COLOURS_BEYOND = ("#8C564B", "#BBBBBB", "#332288", "#88CC88")
+_MOST_LABELLED = 15  # arrows, beyond which their values would overlap
 _BEST = "#D7191C"
 _STYLE: Any = {
     "font.size": 10,
@@ -102,7 +103,10 @@ def _arrows(axes: Any, x: Any, y: Any, size: Any) -> Any:
         return None
     low, high = axes.get_ylim()
     ends = y + 0.2 * (high - low) * size / np.abs(size).max()
-    for place, start, end in zip(x, y, ends, strict=True):
+    for place, start, end, value in zip(x, y, ends, size, strict=True):
+        if len(x) <= _MOST_LABELLED and abs(value) > 1e-4 * np.abs(size).max():
+            at = {"xytext": (0, 6 if value > 0 else -13), "textcoords": "offset points"}
+            axes.annotate(f"{value:+.3g}", (place, end), ha="center", color=_BEST, size=8, **at)
         if abs(end - start) > 0.004 * (high - low):
             style = {"arrowstyle": "-|>", "color": _BEST, "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", (place, end), (place, start), arrowprops=style)
