@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt.forest.block import Floats, Flows
+from simopt.forest.block import Floats, Flows, Steps
 from simopt.forest.columns import Sequences, View
 from simopt.forest.estate import Estate, Parcel
 from simopt.forest.linking import Linking
@@ -55,7 +55,8 @@ def solve(run: Run) -> tuple[Plan, Bound, Answer] | None:
     for stage in (*ranks, linking.main):
         master.aim(stage)
         master.set(time_limit=master.highs.getRunTime() + max(run.deadline - time.monotonic(), 0))
-        status = master.run(_interruptible)
+        while (status := master.run(_interruptible)) == "Optimal" and master.sharpen():
+            pass
         if status == "Time limit reached":
             raise Stop("the time limit")
         if status != "Optimal":
@@ -147,5 +148,5 @@ def _sequences(
         np.zeros(count),
         paths @ flows.worth if view.rate is not None else np.full(count, np.nan),
         amounts,
-        steps._make(column[order] for column in steps),
+        Steps._make(column[order] for column in steps),
     )

@@ -75,13 +75,12 @@ class Loop:
     ) -> State:
         """Go on until it is enough, or no column gains. `guess` is duals worth trying first."""
         self.master.aim(stage)
-        noise = self.master.scale * TOLERANCE
         bound = bound or Bound(math.inf, np.zeros(len(self.linking.rows) + 1))
         smoothing = SMOOTHING if guess is None else LEAST_SMOOTHING
         stalled = exhausted = False
         while True:
             answer = self.master.solve()
-            state = State(stage, answer, self.columns, bound, noise)
+            state = State(stage, answer, self.columns, bound, self.master.scale * TOLERANCE)
             if exhausted or enough(state):
                 return state
             iteration = self.watch(state)

@@ -5,6 +5,7 @@ linking rows, then those of the land and of the ranks held. A column of area tou
 definitions and the land, so it outlasts any change of the rules.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -47,11 +48,13 @@ class Scales(NamedTuple):
     def none(cls, linking: Linking) -> Self:
         return cls(1.0, 1.0, np.ones(linking.size), np.ones(len(linking.rows)))
 
-    def of(self, stage: Stage) -> float:
-        """The scale of a stage's objective."""
+    def of(self, stage: Stage, objective: float = math.inf) -> float:
+        """The scale of a stage's objective. Huge weights enlarge it only while they are paid."""
         gains = abs(stage.worth) * self.worth + float(abs(stage.gains) @ self.totals)
         misses = float((stage.penalties * self.rows).max(initial=0))
-        return max(gains, misses / SPAN**2) if gains else misses or float(self.rows.max(initial=1))
+        if not gains:
+            return misses or float(self.rows.max(initial=1))
+        return max(gains, min(misses / SPAN**2, abs(objective) / SPAN))
 
 
 class Answer(NamedTuple):
@@ -165,13 +168,22 @@ class Master:
             {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-7},
             {"presolve": "on"},
         ]
-        while (status := self.run()) != "Optimal":
+        while (status := self.run()) != "Optimal" or self.sharpen():
+            if status == "Optimal":
+                continue
             if not retries:
                 hint = "Look for areas, limits or weights of wildly different sizes."
                 raise SolverFailure(f"HiGHS could not solve the master LP: {status}", hint=hint)
             self.highs.clearSolver()
             self.set(**retries.pop(0))
         return self.answer()
+
+    def sharpen(self) -> bool:
+        """Scale the objective anew if it has turned out far smaller than was feared."""
+        scale = self.scales.of(self.stage, self.highs.getObjectiveValue() * self.scale)
+        if coarse := scale < self.scale / 10:
+            self.aim(self.stage, scale)
+        return coarse
 
     def run(self, runner: Callable[[Any], Any] = lambda highs: highs.run()) -> str:
         """How HiGHS ended, in its own words."""

@@ -141,7 +141,7 @@ def _checked(run: Run, plan: Plan, bound: Bound, answer: Answer) -> Solution:
     """The solution for a plan, with its objective added up afresh and held against the LP's."""
     linking, sign, promised = run.linking, run.linking.sign, answer.objective
     objective, misses = check(plan, linking.rows, linking.goals, run.scales.rows * SPAN)
-    scale = run.scales.of(linking.main)
+    scale = run.scales.of(linking.main, objective)
     leeway = 1e-7 * max(scale * SPAN, abs(objective))
     if sign * objective < promised - leeway:
         raise failed(f"it is worth {amount(objective)} and not {amount(sign * promised)}")

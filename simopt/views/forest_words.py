@@ -163,9 +163,15 @@ def sequence_text(steps: Steps, at: Sequence[int]) -> str:
 def conflict_lines(solution: Solution, conflict: Conflict) -> Iterator[str]:
     rows = [row for _, row in conflict.rows]
     yield "No plan can meet this rule:" if len(rows) == 1 else "These rules conflict:"
-    yield from (f"  - {row.text}" for row in rows[: 2 * MOST_LISTED])
-    if len(rows) > 2 * MOST_LISTED:
-        yield f"  - and {len(rows) - 2 * MOST_LISTED:,} more"
+    alike: dict[tuple[int, int], list[Row]] = {}
+    for rule, row in conflict.rows:
+        alike.setdefault((id(rule), row.sense), []).append(row)
+    for first, *rest in alike.values():
+        if len(rest) > 2:
+            periods = runs([row.terms[0].period for row in rest if row.terms])
+            yield f"  - {first.text}, and likewise in periods {periods}"
+        else:
+            yield from (f"  - {row.text}" for row in (first, *rest))
     if conflict.crux:
         yield _crux(solution, *conflict.crux, alone=len(rows) == 1)
     if conflict.mends:

@@ -10,6 +10,7 @@ from simopt.forest.rules import AT_LEAST, Flow, Goal, Limit
 from simopt.forest.run import Settings, Watchers
 from simopt.forest.solve import solve
 from tests.forest.listed_forests import VOLUME, listed_problem, optimum, random_listing, tabulate
+from tests.forest.test_solve import flowing
 
 # Ten hectares, cut in one of three periods. Each m³ moved from the first costs 4 or 7.
 STAND = Listing(
@@ -66,3 +67,14 @@ def test_nothing_changes_beyond_the_threshold_and_something_does_before_it(seed)
     level = before_penalty(found.threshold)
     assert before_penalty(2 * found.threshold) == pytest.approx(level, rel=1e-6)
     assert before_penalty(0.98 * found.threshold) > level * (1 + 1e-6)
+
+
+def test_a_huge_weight_costs_no_precision():
+    problem, table = flowing(size=250)
+    flow, floor, _ = problem.rules
+    soft = replace(problem, rules=(flow,), goals=(Goal(floor, 1e12),))
+    solution = solve(soft)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(
+        optimum(replace(problem, rules=(flow, floor)), table)
+    )
