@@ -4,6 +4,7 @@ python benchmarks/network.py
 """
 
 import json
+import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -58,8 +59,10 @@ def main() -> None:
     sequences = every_sequence(outline)  # listing them is not counted against the slow way
     network, terms = Network(outline), Terms.of(outline)
     network.solve(terms)
-    slow = best_of(3, lambda: simulate_all(outline, sequences))
-    fast = best_of(20, lambda: solve(outline))
+    slow = fast = math.inf
+    for _ in range(8):  # in turns, so that a busy spell on the machine slows neither alone
+        slow = min(slow, best_of(1, lambda: simulate_all(outline, sequences)))
+        fast = min(fast, best_of(10, lambda: solve(outline)))
     again = best_of(20, lambda: network.solve(replace(terms, rate=0.03)))
     rows = [
         [f"simulate all {len(sequences):,}", slow, 1.0, simulate_all(outline, sequences)],

@@ -1,18 +1,21 @@
 """Plans generated forests of 20 periods in which no two stands are alike.
 
     python benchmarks/scale.py            1,000, 10,000 and 100,000 stands
-    python benchmarks/scale.py --direct   and the direct method on 1,000, which takes minutes
+    python benchmarks/scale.py --direct   and the direct method on 1,000, for five minutes at most
 
 Each time is that of a whole `simopt decompose` process, reading the stand list included.
 """
 
 import argparse
 import json
+import subprocess
 import tempfile
+import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from measure import SIMOPT, Process, run_process, show
+from measure import SIMOPT, run_process, show
 
 from simopt.formats.forest import read_forest
 from simopt.stand.registry import Registry
@@ -57,28 +60,34 @@ def arcs_of_a_stand(forest: Path) -> float:
     return len(problem.blocks[0]().flows(None, members).tails) / len(members) - 1
 
 
-def plan(forest: Path, *options: object) -> tuple[Process, dict]:
-    process = run_process([*SIMOPT, "--json", "decompose", forest, *options])
-    return process, json.loads(process.output)
+def plan(forest: Path, method: str, gap: float, limit: float) -> list[Any]:
+    """Seconds, megabytes, status, objective, gap and iterations."""
+    options = ["--method", method, "--gap", gap, "--time-limit", limit]
+    began = time.perf_counter()
+    try:
+        process = run_process([*SIMOPT, "--json", "decompose", forest, *options])
+    except subprocess.CalledProcessError:
+        if (seconds := time.perf_counter() - began) < limit:
+            raise
+        return [seconds, None, "no plan by the time limit", None, None, None]
+    result = json.loads(process.output)
+    outcome = [result[key] for key in ("status", "objective", "gap", "iterations")]
+    return [process.seconds, process.megabytes, *outcome]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("stands", nargs="*", type=int, default=[1_000, 10_000, 100_000])
-    parser.add_argument("--direct", action="store_true", help="on the smallest forest too")
-    parser.add_argument("--time-limit", type=float, default=1800, help="of the direct method")
+    parser.add_argument("--direct", action="store_true", help="on the smallest forest")
+    parser.add_argument("--time-limit", type=float, default=300, help="seconds for each plan")
     arguments = parser.parse_args()
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for stands in arguments.stands:
-            forest = write_forest(Path(folder), stands)
-            runs = {"decomposition": ("--gap", 1e-4 if stands >= 100_000 else 1e-6)}
-            if arguments.direct and stands == min(arguments.stands):
-                runs["direct"] = ("--time-limit", arguments.time_limit)
-            for method, options in runs.items():
-                process, result = plan(forest, "--method", method, *options)
-                outcome = [result[key] for key in ("status", "objective", "gap", "iterations")]
-                rows.append([stands, method, process.seconds, process.megabytes, *outcome])
+            forest, gap = write_forest(Path(folder), stands), 1e-4 if stands >= 100_000 else 1e-6
+            both = arguments.direct and stands == min(arguments.stands)
+            for method in ("decomposition", "direct") if both else ("decomposition",):
+                rows.append([stands, method, *plan(forest, method, gap, arguments.time_limit)])
         arcs = arcs_of_a_stand(write_forest(Path(folder), 1_000))
     headings = ["stands", "method", "seconds", "MB", "status", "objective", "gap", "iterations"]
     show(f"Generated forests, with {arcs:,.0f} arcs in the mean stand's network", headings, rows)

@@ -130,8 +130,8 @@ class _Expansion:
         """The number of the node, which is new unless another path has come to the same."""
         luck = grower.luck() if grower.first_luck and stand is not None else None
         key = (grower, birth, fingerprint(stand) if self.lanes > 1 else stand, luck, apart)
-        number = self.waiting[spot].setdefault(key, len(self.nodes))
-        if number == len(self.nodes):
+        if (number := self.waiting[spot].get(key)) is None:
+            number = self.waiting[spot][key] = len(self.nodes)
             self.nodes.append(Node(spot, grower, birth, stand, luck))
         return number
 

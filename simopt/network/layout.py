@@ -49,6 +49,7 @@ class Layout:
         self.lag = lag
         self.dated = [any(s.years != ALWAYS for s in p.states.values()) for p in self.phases]
         self._rows: dict[tuple[int, float, str], list[Spot]] = {}
+        self._later: dict[tuple[int, float, str, float], list[Spot]] = {}
         found: dict[Spot, list[Spot]] = {}
         now = Spot(0, _OPENING, 0, 0, NOW, -1)
         waiting, size = [now], 0
@@ -89,8 +90,11 @@ class Layout:
         outline, frame = self.phases[spot.phase], self.frame
         origin = spot.origin if self.dated[spot.phase] else 0
         for state in self._next_states(spot):
-            stages = open_stages(frame, state, spot.year, spot.origin)
-            yield from self._row(spot.phase, origin, state.name)[stages.start : stages.stop]
+            key = (spot.phase, origin, state.name, spot.year)
+            if key not in self._later:  # the same for every state that it follows in this year
+                stages = open_stages(frame, state, spot.year, origin)
+                self._later[key] = self._row(*key[:3])[stages.start : stages.stop]
+            yield from self._later[key]
             if spot.opens and self._follows_at_once(spot, state):
                 yield Spot(spot.year, _PROMPT, spot.phase, origin, state.name, spot.stage)
         if not spot.opens and outline.states[spot.name].ends and outline.ending == REGENERATE:
