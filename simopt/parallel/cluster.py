@@ -1,5 +1,6 @@
 """Workers on many machines, through dask.distributed."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -21,6 +22,9 @@ def connect(address: str) -> Iterator[Any]:
     except ImportError:
         hint = "Install SIMOPT with its [cluster] extra, or use --workers N on this machine."
         raise WorkersFailed("--scheduler needs the package distributed", hint=hint) from None
+    # Dask logs a traceback for each failure that is reported here in one line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client: Any = Client(address, timeout=PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError, RuntimeError, ImportError) as error:

@@ -70,21 +70,20 @@ class WoodstockBlock:
             return csc_array((on_arcs[used], (arcs.periods[used], used)), shape=shape)
 
         def steps(chosen: Ints) -> Steps:
-            cells = np.arange(len(chosen)) * self.model.periods + arcs.periods[chosen]
-            return self.steps(Visits(cells, arcs.entries[chosen], np.ones(len(chosen))))
+            owners, shares = np.arange(len(chosen)), np.ones(len(chosen))
+            return self.steps(owners, arcs.periods[chosen], arcs.entries[chosen], shares)
 
         amounts = {name: by_period(values) for name, values in self.amounts.items()}
         return Flows(
             arcs.starts[members], arcs.tails, arcs.heads, np.zeros(shape[1]), amounts, steps
         )
 
-    def steps(self, visits: Visits) -> Steps:
-        """The actions among some visits. Death is none: it follows from the model."""
+    def steps(self, owners: Ints, periods: Ints, entries: Ints, shares: Floats) -> Steps:
+        """The actions among some entries. Death is none: it follows from the model."""
         offsets, dynamics = self.ledger.offsets, self.ledger.dynamics
-        rows = np.flatnonzero((visits.entries >= 0) & (visits.entries < offsets[dynamics.death]))
-        rows = rows[np.argsort(visits.cells[rows], kind="stable")]
-        owners, periods = np.divmod(visits.cells[rows], self.model.periods)
-        entries = visits.entries[rows]
+        rows = np.flatnonzero((entries >= 0) & (entries < offsets[dynamics.death]))
+        rows = rows[np.argsort(owners[rows], kind="stable")]
+        owners, periods, entries = owners[rows], periods[rows], entries[rows]
         actions, states, ages = self._labels
         return Steps(
             owners,
@@ -93,7 +92,7 @@ class WoodstockBlock:
             actions[entries],
             states[entries],
             ages[entries],
-            visits.shares[rows],
+            shares[rows],
             self.amounts[VOLUME][entries],
         )
 
@@ -118,7 +117,7 @@ class WoodstockChoice:
         self.values = decisions.values[members]
 
     @cached_property
-    def _visits(self) -> tuple[Visits, Visits]:
+    def _visits(self) -> tuple[list[Visits], list[Visits]]:
         return follow(self._block.network, self._decisions, self._members)
 
     def worth(self, rate: float) -> Floats:
@@ -126,11 +125,17 @@ class WoodstockChoice:
 
     def amounts(self, commodity: str) -> Floats:
         amounts, terms = self._block.amounts[commodity], self._block.terms[commodity]
-        total = np.zeros(len(self._members) * self._block.model.periods)
-        for is_standing, (cells, entries, shares) in enumerate(self._visits):
+        total = np.zeros((self._block.model.periods, len(self._members)))
+        for is_standing, visits in enumerate(self._visits):
             if any((STANDING in term.events) == is_standing for term in terms):
-                total += np.bincount(cells, shares * amounts[entries], len(total))
-        return total.reshape(len(self._members), self._block.model.periods)
+                for period, owners, entries, shares in visits:
+                    total[period] += np.bincount(owners, shares * amounts[entries], total.shape[1])
+        return total.T
 
     def steps(self) -> Steps:
-        return self._block.steps(self._visits[0])
+        none = np.zeros(0, np.intp)
+        rows = [(none, none, none, np.zeros(0))] + [
+            (owners, np.full(len(owners), period), entries, shares)
+            for period, owners, entries, shares in self._visits[0]
+        ]
+        return self._block.steps(*map(np.concatenate, zip(*rows, strict=True)))

@@ -18,7 +18,6 @@ AGE, PERIOD, AREA, STANDING, DEATH = "_age", "_cp", "_area", "_invent", "_death"
 
 @dataclass(frozen=True)
 class Theme:
-    title: str
     codes: tuple[str, ...]  # as written
 
 

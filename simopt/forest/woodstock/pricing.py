@@ -17,9 +17,10 @@ class Decisions(NamedTuple):
 
 
 class Visits(NamedTuple):
-    """Entries of the ledger that some area passes through, in order of time."""
+    """Entries of the ledger that some area passes through in one period."""
 
-    cells: Ints  # the owner's position × the number of periods + the period
+    period: int
+    owners: Ints  # positions among the records followed
     entries: Ints
     shares: Floats
 
@@ -64,44 +65,40 @@ def decide(network: Network, priced: Sequence[Priced]) -> Decisions:
     return Decisions(values, taken[::-1])
 
 
-def follow(network: Network, decisions: Decisions, records: Ints) -> tuple[Visits, Visits]:
+def follow(
+    network: Network, decisions: Decisions, records: Ints
+) -> tuple[list[Visits], list[Visits]]:
     """The events that befall these records' area, and what stands at the end of each period."""
-    cells = np.arange(len(records)) * len(network.periods)
+    owners = np.arange(len(records))
     states, shares = records.copy(), np.ones(len(records))
-    events = [Visits(cells[:0], cells[:0], shares[:0])]
-    standing = []
-    for period, taken in zip(network.periods, decisions.taken, strict=True):
+    events, standing = [], []
+    for number, (period, taken) in enumerate(zip(network.periods, decisions.taken, strict=True)):
         for moves, made in zip(period.moves, taken, strict=True):
             move_of = np.full(len(period.grown), -1)
             move_of[moves.states[made]] = made
             found = move_of[states]
             rows = np.flatnonzero(found >= 0)
             found = found[rows]
-            events.append(Visits(cells[rows], moves.entries[found], shares[rows]))
+            events.append(Visits(number, owners[rows], moves.entries[found], shares[rows]))
             if moves.splits and len(rows):
-                cells, states, shares = _split(cells, states, shares, rows, moves, found)
+                owners, states, shares = _split(owners, states, shares, rows, moves, found)
             else:
                 states[rows] = moves.targets[found]
         states = period.grown[states]
-        standing.append(Visits(cells, period.entries[states], shares))
-        cells = cells + 1
-    return _joined(events), _joined(standing)
+        standing.append(Visits(number, owners, period.entries[states], shares))
+    return events, standing
 
 
 def _split(
-    cells: Ints, states: Ints, shares: Floats, rows: Ints, moves: Moves, made: Ints
+    owners: Ints, states: Ints, shares: Floats, rows: Ints, moves: Moves, made: Ints
 ) -> tuple[Ints, Ints, Floats]:
     """Share some rows among their targets, and join an owner's parts that meet again."""
     counts = moves.firsts[made + 1] - moves.firsts[made]
     targets = np.arange(counts.sum()) + np.repeat(moves.firsts[made + 1] - counts.cumsum(), counts)
     parents = np.repeat(rows, counts)
-    cells = np.append(np.delete(cells, rows), cells[parents])
+    owners = np.append(np.delete(owners, rows), owners[parents])
     states = np.append(np.delete(states, rows), moves.targets[targets])
     shares = np.append(np.delete(shares, rows), shares[parents] * moves.shares[targets])
     width = states.max() + 1
-    keys, places = np.unique(cells * width + states, return_inverse=True)
+    keys, places = np.unique(owners * width + states, return_inverse=True)
     return keys // width, keys % width, np.bincount(places, shares).astype(float, copy=False)
-
-
-def _joined(parts: list[Visits]) -> Visits:
-    return Visits(*map(np.concatenate, zip(*parts, strict=True)))

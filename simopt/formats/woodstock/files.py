@@ -77,6 +77,8 @@ def _from_primary(primary: Path) -> Files:
         if section not in sections:
             hint = f"Add a line such as {section.upper()} [{primary.stem}{EXTENSIONS[section]}]."
             raise SimoptError(f"no {section.upper()} section is named", Place(str(primary)), hint)
+    if is_file(constants := find_file(primary.parent, f"{primary.stem}.con")):
+        sections.setdefault("constants", constants)
     return Files(primary.stem, sections, (primary, *_own_schedules(primary.parent)))
 
 

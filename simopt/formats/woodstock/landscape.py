@@ -1,7 +1,6 @@
 """The LANDSCAPE section: themes, their codes and aggregates, and masks made of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 from simopt.errors import Place, SimoptError, shorten
@@ -25,8 +24,7 @@ class Landscape:
 
     def rename_lone_code(self, theme: int, name: str) -> None:
         """From now on the code is written as `name`, and its old name still fits."""
-        renamed = replace(self.themes[theme], codes=(name,))
-        self.themes = (*self.themes[:theme], renamed, *self.themes[theme + 1 :])
+        self.themes = (*self.themes[:theme], Theme((name,)), *self.themes[theme + 1 :])
         self._codes[theme][name.casefold()] = 0
         self.groups[theme][name.casefold()] = frozenset([0])
 
@@ -85,7 +83,7 @@ def read_landscape(lines: Iterable[Line], file: str) -> Landscape:
                 raise line.unexpected(line.words[0], "a code")
             line.describes(1)
             spellings.setdefault(line.key, line.words[0])
-        themes.append(Theme(" ".join(head.words[1:]), tuple(spellings.values())))
+        themes.append(Theme(tuple(spellings.values())))
         aggregates.append(groups)
     if not themes:
         raise SimoptError("there is no *THEME", Place(file))

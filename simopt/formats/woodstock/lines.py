@@ -13,6 +13,7 @@ from simopt.numerals import DecimalMark, parse_number, parse_whole, read_with_ma
 
 _COMMENT = re.compile(r";[^\n]*|\{[^}]*\}?|\}")
 _CONSTANT = re.compile(r"#(\w+)")
+_PLAIN = re.compile(r"\d{1,20}(\.\d*)?", re.ASCII)  # most numbers, which need no more thought
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
 # A spreadsheet groups thousands with a no-break space, which must not part two numbers.
 _THOUSANDS_SPACE = re.compile(r"[\u00a0\u202f\u2009](?<=\d.)(?=\d{3}(?!\d))")
@@ -76,6 +77,8 @@ class Line:
             raise self.unexpected(self.words[count], "the end of the line")
 
     def number(self, word: str, what: str) -> float:
+        if self.mark != "," and _PLAIN.fullmatch(word):
+            return float(word)
         value = read_with_mark(word, self.mark or ".")
         if value is not None and (self.mark or "," not in word):
             return value

@@ -56,11 +56,14 @@ def test_each_section_may_start_with_its_name():
 
 
 def test_descriptions_follow_themes_codes_actions_and_outputs():
-    assert best(
-        lan=SECTIONS["lan"].replace("pine\n", "pine Scots pine, lot #2\n", 1),
-        act=SECTIONS["act"].replace("cut Y", "cut Y Clear felling"),
-        out="*OUTPUT wood All of it (m3)\n*SOURCE cut vol",
-    ) == BEST
+    assert (
+        best(
+            lan=SECTIONS["lan"].replace("pine\n", "pine Scots pine, lot #2\n", 1),
+            act=SECTIONS["act"].replace("cut Y", "cut Y Clear felling"),
+            out="*OUTPUT wood All of it (m3)\n*SOURCE cut vol",
+        )
+        == BEST
+    )
 
 
 def test_aggregates_may_hold_earlier_ones_and_belong_to_their_theme():
@@ -104,15 +107,18 @@ def test_the_order_of_area_rows_has_no_effect():
 
 
 def test_constants_stand_for_numbers_and_codes_anywhere():
-    assert best(
-        con="Least 2\nall 100\nalso #all\nn 3\ntree pine\nloss -1",
-        are="*A #tree wild #n #ALL\n*A spruce wild 1 50",
-        act="*ACTION cut Y\n*OPERABLE cut\n? ? _AGE>=#least",
-        trn="*CASE cut\n*SOURCE ? ? @AGE(#least..#all)\n*TARGET ? planted #also",
-        out="*OUTPUT wood\n*SOURCE - cut vol * #loss",
-        run="*LENGTH #n\n*GRAPHICS OFF\n*QUEUE ON",
-        opt="*OBJECTIVE\n_MAX wood 1..#n\n*CONSTRAINTS\n_EVEN(wood, #all%) 1..#n",
-    ) == BEST
+    assert (
+        best(
+            con="Least 2\nall 100\nalso #all\nn 3\ntree pine\nloss -1",
+            are="*A #tree wild #n #ALL\n*A spruce wild 1 50",
+            act="*ACTION cut Y\n*OPERABLE cut\n? ? _AGE>=#least",
+            trn="*CASE cut\n*SOURCE ? ? @AGE(#least..#all)\n*TARGET ? planted #also",
+            out="*OUTPUT wood\n*SOURCE - cut vol * #loss",
+            run="*LENGTH #n\n*GRAPHICS OFF\n*QUEUE ON",
+            opt="*OBJECTIVE\n_MAX wood 1..#n\n*CONSTRAINTS\n_EVEN(wood, #all%) 1..#n",
+        )
+        == BEST
+    )
 
 
 def test_includes_nest_and_errors_name_the_included_file():
@@ -158,6 +164,10 @@ def test_a_pri_file_names_the_sections_in_any_case_and_may_name_absent_ones():
     assert is_woodstock(folder) and is_woodstock(folder / "M.PRI") and not is_woodstock(Path())
     with pytest.warns(SimoptWarning, match=r"m\.pri:9: there is no file gone\.lif"):
         best(pri=PRIMARY + "LIFESPAN [gone.lif]")
+
+
+def test_a_pri_file_need_not_name_the_constants():
+    assert best(pri=PRIMARY, con="n 3", run="*LENGTH #n") == BEST
 
 
 def test_without_a_pri_file_sections_are_found_by_extension():
