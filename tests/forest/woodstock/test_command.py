@@ -37,7 +37,7 @@ def test_the_options_act_on_the_harvest_and_stock_of_the_maximised_yield(cli, me
     )
     floored = decompose(cli, *options, "--min-volume", 3000)
     assert floored["totals"]["volume"] == pytest.approx([3000, 90 * 400])
-    # A hectare cut in period 1 gives 300 and leaves 200; in period 2, 400 and 100; uncut, 0 and 500.
+    # A hectare cut in period 1 gives 300 and leaves 200; in period 2, 400 and 100; uncut, 500 stay.
     kept = decompose(cli, *options, "--ending-stock", "100%")
     assert kept["objective"] == pytest.approx(20_000)
     assert kept["totals"]["stock"][-1] == pytest.approx(30_000)
