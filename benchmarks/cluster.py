@@ -83,7 +83,7 @@ def on_cluster(folder: Path, workers: int) -> Process:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--stands", type=int, default=32)
+    parser.add_argument("--stands", type=int, default=64)
     parser.add_argument("--idle", action="store_true", help="sleep, and leave the cores free")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
