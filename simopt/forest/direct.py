@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from simopt.forest.linking import Linking
 from simopt.forest.loop import Bound
 from simopt.forest.master import Answer, Master, Scales
 from simopt.forest.plan import Plan, share_out
-from simopt.forest.run import Run, Stop
+from simopt.forest.run import DIRECT, Iteration, Run, Stop
 
+FEW_ARCS = 5_000
 Networks = Sequence[tuple[Parcel, Flows]]
 
 
@@ -49,13 +51,17 @@ def solve(run: Run) -> tuple[Plan, Bound, Answer] | None:
     """The optimal plan, its bound and the LP's answer; or None if HiGHS finds none."""
     linking = run.linking
     master, networks = whole_lp(run.estate, linking, run.scales)
-    master.set(presolve="choose", simplex_strategy=1)
+    # On any but a tiny forest, the interior point method is the quickest that HiGHS has.
+    method = "ipm" if len(master.worth) > FEW_ARCS else "simplex"
+    master.set(presolve="choose", simplex_strategy=1, solver=method)
     slack = linking.main.slack
     ranks = [linking.least_missed("rank", penalties, slack) for penalties in linking.ranks.values()]
     for stage in (*ranks, linking.main):
         master.aim(stage)
         master.set(time_limit=master.highs.getRunTime() + max(run.deadline - time.monotonic(), 0))
-        while (status := master.run(_interruptible)) == "Optimal" and master.sharpen():
+        while (
+            status := master.run(partial(_interruptible, run=run))
+        ) == "Optimal" and master.sharpen():
             pass
         if status == "Time limit reached":
             raise Stop("the time limit")
@@ -77,13 +83,14 @@ def solve(run: Run) -> tuple[Plan, Bound, Answer] | None:
     return plan, Bound(answer.objective, answer.duals), answer
 
 
-def _interruptible(highs: Any) -> None:
+def _interruptible(highs: Any, run: Run) -> None:
     """Run HiGHS in its own thread, so that Ctrl-C is heard."""
     highs.HandleUserInterrupt = True
     highs.startSolve()
     try:
         while not highs.wait(0.1)[0]:
-            pass
+            if run.watchers.progress:
+                run.watchers.progress(Iteration(1, DIRECT, np.nan, np.nan, np.inf))
     except KeyboardInterrupt:
         highs.cancelSolve()
         highs.wait()

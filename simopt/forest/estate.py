@@ -199,16 +199,18 @@ def _price(
     parcels = (p if groups is None else p.take(np.isin(p.groups, groups)) for p in tract.parcels)
     for parcel, choice in tract.choices(signal, parcels):
         areas = parcel.areas * managed(choice.values, tract.assign_all)
-        touched = np.arange(parcel.groups[0], parcel.groups[-1] + 1)
-        spread = (touched[:, None] == parcel.groups) * areas
-        sums = np.zeros((len(touched), 1 + len(view.measures) * tract.periods))
+        firsts = np.flatnonzero(np.diff(parcel.groups, prepend=-1))
+        sums = np.zeros((len(firsts), 1 + len(view.measures) * tract.periods))
         if view.rate is not None:
-            sums[:, 0] = spread @ choice.worth(view.rate)
+            sums[:, 0] = np.add.reduceat(areas * choice.worth(view.rate), firsts)
         for place, measure in enumerate(view.measures):
             if parcel.counts_in(measure) and measure.commodity in tract.block.commodities:
                 first = 1 + place * tract.periods
-                sums[:, first : first + tract.periods] = spread @ choice.amounts(measure.commodity)
-        found.append((touched, sums, parcel.strata[~np.isfinite(choice.values)].tolist()))
+                amounts = areas[:, None] * choice.amounts(measure.commodity)
+                sums[:, first : first + tract.periods] = np.add.reduceat(amounts, firsts)
+        found.append(
+            (parcel.groups[firsts], sums, parcel.strata[~np.isfinite(choice.values)].tolist())
+        )
     return found
 
 

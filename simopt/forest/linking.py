@@ -45,6 +45,9 @@ class Linking:
                 self.goals.append(goal)
             _check_size(len(self.rows), problem.periods, goal.rule.place)
         places = {term.measure: objective.place for term in objective.terms}
+        for commodity, _ in places:
+            if commodity not in estate.commodities:
+                raise unknown("commodity", commodity, [PNW, *estate.commodities], objective.place)
         for row, goal in zip(self.rows, self.goals, strict=True):
             places |= {term.measure: goal.rule.place for term in row.terms}
         for measure, place in places.items():

@@ -37,9 +37,11 @@ class Scales(NamedTuple):
         """From one plan for each group."""
         area, periods = float(areas.sum()) or 1.0, linking.problem.periods
         usual = (areas @ abs(columns.amounts)).reshape(-1, periods).mean(axis=1)
-        totals = (
-            np.repeat(np.where(usual > 0, np.maximum(usual, 1e-6 * area), area), periods) / SPAN
-        )
+        usual = np.where(usual > 0, np.maximum(usual, 1e-6 * area), area)
+        # Left to itself a forest may yield next to nothing of what its floors ask for.
+        floors = ((linking.matrix == 1) * linking.limits[:, None]).max(axis=0, initial=0)
+        floors = floors.reshape(-1, periods).max(axis=1)
+        totals = np.repeat(np.clip(floors, usual, SPAN * usual), periods) / SPAN
         rows = (abs(linking.matrix) * totals).max(axis=1, initial=0)
         rows = np.maximum(np.where(rows > 0, rows, 1), abs(linking.limits) / SPAN**3)
         return cls(area / SPAN, (float(areas @ abs(columns.worth)) or area) / SPAN, totals, rows)
@@ -165,8 +167,8 @@ class Master:
         """The optimum, from the last basis if that works and afresh if not."""
         retries: list[dict[str, Any]] = [
             {"simplex_strategy": 1},
+            {"solver": "ipm"},
             {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-7},
-            {"presolve": "on"},
         ]
         while (status := self.run()) != "Optimal" or self.sharpen():
             if status == "Optimal":

@@ -18,7 +18,7 @@ from simopt.forest.loop import Bound, Loop, State
 from simopt.forest.master import Scales
 
 GAP = 1e-6
-FEASIBILITY = "feasibility"
+FEASIBILITY, DIRECT = "feasibility", "direct"
 
 
 @dataclass(frozen=True)

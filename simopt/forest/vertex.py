@@ -19,6 +19,7 @@ from simopt.forest.master import Master, Scales
 from simopt.forest.plan import Plan, share_out
 
 PIECES = 1_000  # in one LP
+SLIVER = 1e-10  # of the forest's area
 NONE = -1  # in place of a sequence: the area is unmanaged
 
 
@@ -56,7 +57,7 @@ def finish(estate: Estate, linking: Linking, scales: Scales, state: State) -> Pl
         areas = master.solve().areas
         ends = np.cumsum([len(piece.plans) for piece in pieces])
         blends = [
-            piece._replace(shares=own / own.sum() if own.any() else piece.shares)
+            piece._replace(shares=own / own.sum() if own.any() else np.eye(len(own))[0])
             for piece, own in zip(pieces, np.split(areas, ends), strict=False)
         ]
     chosen = np.concatenate([settled, *(blend.plans[:, 0] for blend in blends)])
@@ -67,7 +68,7 @@ def finish(estate: Estate, linking: Linking, scales: Scales, state: State) -> Pl
 
 def _in_full(estate: Estate, linking: Linking, state: State) -> tuple[Sequences, list[Blend]]:
     """The sequences behind the columns in use, found again from their prices."""
-    areas = state.answer.areas
+    areas = _with_slivers(estate, linking, state)
     in_use = (areas > 0) | (np.arange(len(areas)) == 0)  # one at least, to know the commodities
     columns, areas = state.columns.take(in_use), areas[in_use]
     wanted = [
@@ -90,6 +91,18 @@ def _in_full(estate: Estate, linking: Linking, state: State) -> tuple[Sequences,
         left = 0 if estate.assign_all or shares.sum() > 1 - 1e-11 else 1 - shares.sum()
         blends.append(Blend(strata, plans, np.append(shares, left) / (shares.sum() + left)))
     return sequences, blends
+
+
+def _with_slivers(estate: Estate, linking: Linking, state: State) -> Floats:
+    """The columns' areas, with its best column for each group too small for HiGHS to notice."""
+    areas, columns, whole = state.answer.areas.copy(), state.columns, estate.group_areas
+    given = np.bincount(columns.groups, areas, len(whole))
+    prices = linking.prices(state.stage, state.answer.duals[:-1])
+    values = state.stage.worth * columns.worth + columns.amounts @ prices
+    for group in np.flatnonzero((given == 0) & (whole < SLIVER * whole.sum())):
+        best = np.where(columns.groups == group, values, -np.inf).argmax()
+        areas[best] = whole[group] * managed(values[best], estate.assign_all)
+    return areas
 
 
 def _vectors(estate: Estate, linking: Linking, sequences: Sequences) -> Floats:

@@ -147,7 +147,7 @@ class _Reader:
             present_cut=present,
             area_unit=area_unit,
             labels={_ANY_AREA: area_unit, _ANY_VOLUME: volume_unit},
-            title=fields["title"].text() if "title" in fields else "",
+            title=fields["title"].text() if "title" in fields and fields["title"].value else "",
             files=(self.path, *([self.stands.path] if self.stands else [])),
             notes=(self.stands.note(area_unit),) if self.stands else (),
         )

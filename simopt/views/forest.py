@@ -1,5 +1,6 @@
 """DECOMPOSE's result, and its report as files."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -9,7 +10,7 @@ import numpy as np
 
 from simopt.forest.parametric import Sweep, missed
 from simopt.forest.rules import amount
-from simopt.forest.run import FEASIBILITY, Iteration
+from simopt.forest.run import DIRECT, FEASIBILITY, Iteration
 from simopt.forest.solve import Solution
 from simopt.views import forest_tables as tables
 from simopt.views import forest_words as words
@@ -17,7 +18,15 @@ from simopt.views.forest_charts import charts
 from simopt.views.result import Part, Result, Text
 
 
-def progress_text(step: Iteration) -> str:
+def progress(step: Iteration, target: float) -> tuple[str, float, float]:
+    """A line of status, and how many of the gap's digits are won, of those wanted."""
+    wanted = -math.log10(max(target, 1e-9))
+    return _progress_text(step), min(max(-math.log10(max(step.gap, 1e-9)), 0), wanted), wanted
+
+
+def _progress_text(step: Iteration) -> str:
+    if step.stage == DIRECT:
+        return "Solving the whole forest as one LP"
     if step.stage == FEASIBILITY:
         return f"Seeking a feasible plan: round {step.number}"
     stage = "" if step.stage == "objective" else f" ({step.stage})"

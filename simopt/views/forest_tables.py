@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from simopt.forest.block import MONEY, STOCK, VOLUME, Ints
+from simopt.forest.block import MONEY, STOCK, VOLUME, Ints, Steps
 from simopt.forest.parametric import Sweep, missed
 from simopt.forest.plan import Plan
 from simopt.forest.rules import Measure, runs
 from simopt.forest.solve import Solution
 from simopt.stand.fields import Column
-from simopt.views.forest_words import objective_unit, price_unit, sequence_text
+from simopt.views.forest_words import objective_unit, price_unit, sequence_text, timed_by
 from simopt.views.result import Table
 
 SHOWN_ENTRIES = 30  # a plan with more is shown by its actions
@@ -74,8 +74,12 @@ def _texts(plan: Plan, chosen: Ints) -> list[str]:
     steps = plan.sequences.steps
     order = np.argsort(steps.owner, kind="stable")
     starts = np.searchsorted(steps.owner[order], np.arange(len(plan.sequences.strata) + 1)).tolist()
-    plain = type(steps)(*(column[order].tolist() for column in steps))
-    texts = {n: sequence_text(plain, range(starts[n], starts[n + 1])) for n in set(chosen.tolist())}
+    plain = Steps._make(column[order].tolist() for column in steps)
+    clock = timed_by(steps, plan.problem)
+    texts = {
+        n: sequence_text(plain, range(starts[n], starts[n + 1]), clock)
+        for n in set(chosen.tolist())
+    }
     return [texts[n] for n in chosen.tolist()]
 
 
@@ -95,7 +99,8 @@ def sequences(plan: Plan) -> Table:
     }
     if np.isfinite(worth).any():
         columns[Column("worth", f"$/{area}", decimals_for(worth, 5))] = worth.tolist
-    columns[Column("actions, each with its year")] = lambda: _texts(plan, plan.chosen)
+    clock = timed_by(plan.sequences.steps, problem)
+    columns[Column(f"actions, each with its {clock}")] = lambda: _texts(plan, plan.chosen)
     rows = LazyRows(len(worth), lambda: zip(*(make() for make in columns.values()), strict=True))
     return Table("Sequences", list(columns), rows, None if len(rows) <= SHOWN_ENTRIES else 0)
 

@@ -10,7 +10,14 @@ from simopt.forest.why import Option, Reasons
 from simopt.stand.fields import Column
 from simopt.views.chart import Chart, Line
 from simopt.views.forest_tables import decimals_for
-from simopt.views.forest_words import area_text, objective_unit, price_unit, quantity, sequence_text
+from simopt.views.forest_words import (
+    area_text,
+    objective_unit,
+    price_unit,
+    quantity,
+    sequence_text,
+    timed_by,
+)
 from simopt.views.result import Part, Result, Table, Text
 
 MOST_RULES = 3
@@ -24,13 +31,15 @@ def why_result(solution: Solution, reasons: Reasons) -> Result:
         options["own best"] = reasons.alone
     if reasons.priced and not any(_same(reasons.priced, each) for each in options.values()):
         options["best at the prices"] = reasons.priced
+    clocks = {timed_by(option.sequences.steps, problem) for option in options.values()}
+    clock = "year" if "year" in clocks else "period"
     data = {
         "unit": name,
         "area": whole,
         "unmanaged": reasons.unmanaged,
-        "planned": [_data(option) for option in reasons.planned],
-        "own_best": reasons.alone and _data(reasons.alone),
-        "best_at_prices": reasons.priced and _data(reasons.priced),
+        "planned": [_data(option, clock) for option in reasons.planned],
+        "own_best": reasons.alone and _data(reasons.alone, clock),
+        "best_at_prices": reasons.priced and _data(reasons.priced, clock),
         "prices": {
             str(m): by.tolist() for m, by in zip(reasons.measures, reasons.prices, strict=True)
         },
@@ -38,15 +47,15 @@ def why_result(solution: Solution, reasons: Reasons) -> Result:
     headline, *story = _story(solution, reasons, name, whole)
     parts: list[Part] = [Text(headline, strong=True), *map(Text, story)]
     if options:
-        parts += [_sequences(solution, options), *_by_period(solution, reasons, options)]
+        parts += [_sequences(solution, options, clock), *_by_period(solution, reasons, options)]
     return Result(
         data, parts, (lambda: _charts(solution, reasons, options)) if reasons.measures else None
     )
 
 
-def _text(option: Option) -> str:
+def _text(option: Option, clock: str) -> str:
     steps = option.sequences.steps
-    return sequence_text(steps, np.flatnonzero(steps.owner == option.number).tolist())
+    return sequence_text(steps, np.flatnonzero(steps.owner == option.number).tolist(), clock)
 
 
 def _same(one: Option, other: Option) -> bool:
@@ -55,8 +64,13 @@ def _same(one: Option, other: Option) -> bool:
     )
 
 
-def _data(option: Option) -> dict[str, Any]:
-    return {"sequence": _text(option), "area": option.area, "own": option.own, "net": option.net}
+def _data(option: Option, clock: str) -> dict[str, Any]:
+    return {
+        "sequence": _text(option, clock),
+        "area": option.area,
+        "own": option.own,
+        "net": option.net,
+    }
 
 
 def _story(solution: Solution, reasons: Reasons, name: str, whole: float) -> Iterator[str]:
@@ -129,9 +143,11 @@ def _difference(
     yield from (f"  - {row.text}" for row, _ in reasons.rows[:MOST_RULES])
 
 
-def _sequences(solution: Solution, options: dict[str, Option]) -> Table:
+def _sequences(solution: Solution, options: dict[str, Option], clock: str) -> Table:
     area, unit = solution.problem.area_unit, objective_unit(solution)
-    rows = [(k, o.area or None, o.own, o.forest, o.net, _text(o)) for k, o in options.items()]
+    rows = [
+        (k, o.area or None, o.own, o.forest, o.net, _text(o, clock)) for k, o in options.items()
+    ]
     decimals = decimals_for([row[2:5] for row in rows], 5)
     columns = [
         Column("sequence"),
@@ -140,7 +156,7 @@ def _sequences(solution: Solution, options: dict[str, Option]) -> Table:
     columns += [
         Column(n, f"{unit}/{area}" * bool(unit), decimals) for n in ("own", "prices", "net")
     ]
-    return Table("Sequences", [*columns, Column("actions, each with its year")], rows)
+    return Table("Sequences", [*columns, Column(f"actions, each with its {clock}")], rows)
 
 
 def _by_period(solution: Solution, reasons: Reasons, options: dict[str, Option]) -> Iterator[Table]:

@@ -1,7 +1,6 @@
 """A forest's results in a planner's words."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 
 import numpy as np
 
@@ -149,15 +148,22 @@ def area_lines(plan: Plan) -> Iterator[str]:
     yield f"Unmanaged: {area_text(left.sum(), unit)}, being {listed(parts, len(idle))}."
 
 
-def sequence_text(steps: Steps, at: Sequence[int]) -> str:
-    """Each action with its year: `thin (6) 45, clearcut 85`."""
-    words = []
+def timed_by(steps: Steps, problem: Problem) -> str:
+    """A model whose actions all fall on the start of a period is read by periods."""
+    return "period" if np.array_equal(steps.year, steps.period * problem.period_length) else "year"
+
+
+def sequence_text(steps: Steps, at: Sequence[int], clock: str) -> str:
+    """Each action with its year or period: `thin (6) 45, clearcut 85`."""
+    shares: dict[str, float] = {}  # the parts of a split stand that are treated alike add up
     for n in at:
         action, state = str(steps.action[n]), str(steps.state[n])
         named = f" ({state})" if state not in ("", action, REGENERATE) and " " not in state else ""
-        part = f" on {steps.share[n]:.0%}" if steps.share[n] < 0.995 else ""
-        words.append(f"{action}{named} {steps.year[n]:g}{part}")
-    return ", ".join(word for word, _ in groupby(words)) or "no action"
+        when = steps.year[n] if clock == "year" else steps.period[n] + 1
+        text = f"{action}{named} {when:g}"
+        shares[text] = shares.get(text, 0.0) + steps.share[n]
+    words = (text if share > 0.995 else f"{text} on {share:.0%}" for text, share in shares.items())
+    return ", ".join(words) or "no action"
 
 
 def conflict_lines(solution: Solution, conflict: Conflict) -> Iterator[str]:

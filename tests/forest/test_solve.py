@@ -88,6 +88,17 @@ def test_a_tiny_unit_beside_a_huge_one_gets_its_best_sequence():
     assert plan.areas[plan.units == 1] == pytest.approx([1])
 
 
+@pytest.mark.parametrize("assign_all", [False, True])
+@pytest.mark.parametrize("method", ["decomposition", "direct"])
+def test_a_sliver_is_planned_like_any_other_unit(assign_all, method):
+    ways = [Listed("early", {"volume": [100, 0]}, 9), Listed("late", {"volume": [0, 100]}, 5)]
+    more = {"rules": (Flow(VOLUME, 0, 0),), "assign_all": assign_all}
+    problem = listed_problem([Listing(ways)] * 3, [1e6, 1e-14, 0], 2, **more)
+    solution = solve(problem, Settings(method=method))
+    assert solution.objective == pytest.approx(7e6)
+    assert method == "direct" or not solution.plan.unmanaged.any()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_marginal_values_lie_between_the_finite_differences(seed):
     problem, table = flowing(seed, size=8, periods=4) if seed % 2 else random_problem(seed)

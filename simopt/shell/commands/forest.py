@@ -25,7 +25,7 @@ from simopt.formats.yaml_tree import read_yaml
 from simopt.numerals import parse_rate, parse_whole
 from simopt.shell.words import Quoted, Words, as_path
 from simopt.stand.fields import Column
-from simopt.views.forest import decompose_result, progress_text, report_files
+from simopt.views.forest import decompose_result, progress, report_files
 from simopt.views.result import Result, Table, Text
 
 if TYPE_CHECKING:
@@ -213,9 +213,7 @@ def _solve(
     memory: Memory | None,
     file: Path | None,
 ) -> tuple[Sweep, list[str]]:
-    watchers = Watchers(lambda step: shell.status(progress_text(step)))
-    if settings.method == "direct":
-        shell.status("Solving the whole forest as one LP")
+    watchers = Watchers(lambda step: shell.status(*progress(step, settings.gap)))
     if file is None:
         return sweep(problem, settings, estate, memory, watchers), []
     if settings.method == "direct":
