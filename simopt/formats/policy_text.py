@@ -11,7 +11,7 @@ from simopt.errors import SimoptError, located
 from simopt.formats.sequence import read_sequence, sequence_data
 from simopt.formats.yaml_tree import Node
 from simopt.policy.constraint import parse_constraint
-from simopt.policy.policy import Policy, accept_parameter
+from simopt.policy.policy import Policy, accept_parameter, accept_setting
 from simopt.stand.fields import Field, Parameter, Value, Variable
 from simopt.stand.model import MODEL_PARAMETER
 from simopt.stand.registry import ModelClass, Registry
@@ -84,9 +84,9 @@ def _with_variable(policy: Policy, variable: Variable, entry: Node) -> Policy:
     if isinstance(entry.value, dict):
         given = entry.fields(("value", "free", "step", "lower", "upper"))
     free = given.pop("free").flag() if "free" in given else None
-    for node in given.values():
+    for key, node in given.items():
         with located(node.place):
-            variable.read_number(node.text())
+            accept_setting(variable, key, node.text())
     with located(entry.place):
         return policy.with_setting(variable, free, **{key: given[key].text() for key in given})
 

@@ -12,6 +12,8 @@ from simopt.policy.constraint import Constraint
 from simopt.stand.fields import Parameter, Value, Variable
 from simopt.stand.model import Model
 
+_UNBOUNDED = {"lower": ("-inf", "-.inf"), "upper": ("inf", ".inf")}  # as typed, and in YAML
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -89,7 +91,7 @@ class Policy:
     def with_setting(self, variable: Variable, free: bool | None = None, **given: Value) -> Self:
         """Change any of a variable's `value`, `step`, `lower` and `upper`, or free or fix it."""
         changes: dict[str, Any] = {
-            key: _accept_setting(variable, key, each) for key, each in given.items()
+            key: accept_setting(variable, key, each) for key, each in given.items()
         }
         old = self.variables[variable.name]
         new = replace(old, free=old.free if free is None else free, **changes)
@@ -138,9 +140,12 @@ def _following(setting: Setting, old: Setting, new: Setting) -> Setting:
     return replace(setting, lower=new.lower, upper=new.upper, step=step)
 
 
-def _accept_setting(variable: Variable, key: str, given: Value) -> float:
+def accept_setting(variable: Variable, key: str, given: Value) -> float:
+    """The number to store as a variable's `value`, `step`, `lower` or `upper`."""
     if key == "value":
         return variable.accept_number(given)
+    if given in _UNBOUNDED.get(key, ()):
+        return math.inf if key == "upper" else -math.inf
     try:
         if key != "step":
             return variable.accept_number(given)

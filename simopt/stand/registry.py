@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
 from inspect import isabstract
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -96,6 +97,8 @@ def run_file(path: Path, *, cached: bool = False) -> ModuleType:
     module = sys.modules[loader.name] = module_from_spec(spec)
     if not cached:
         loader.path_stats = _no_cache  # type: ignore[method-assign, assignment]
+        if (folder := str(path.resolve().parent)) not in sys.path:
+            sys.path.append(folder)  # for the modules beside it; last, so that they hide no other
     try:
         vars(module)["__source__"] = path.read_bytes()  # what worker processes are sent
         loader.exec_module(module)
@@ -160,6 +163,8 @@ def check_declaration(model: ModelClass) -> None:
         if twice := [word for word in words if words.count(word) > 1]:
             raise problem(f"declares {twice[0]} twice")
     for field in fields:
+        if not isinstance(field.default, Real | str):
+            raise problem(f"needs a number or text as the default of {field}")
         try:
             field.accept(field.default)
         except SimoptError as error:

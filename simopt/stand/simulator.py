@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
 from itertools import islice
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 from numpy.random import Generator, default_rng
 
@@ -17,12 +16,14 @@ from simopt.stand.rotation import Event, Objective, Rotation
 
 def stream(model: Model[Any], seed: int, repetition: int = 0) -> Generator:
     """The random numbers of one repetition: the same for every policy, so that they compare."""
-    return default_rng([seed, repetition]) if model.noisy else _unused_stream()
+    return default_rng([seed, repetition]) if model.noisy else cast(Generator, _NoDraws())
 
 
-@cache
-def _unused_stream() -> Generator:
-    return default_rng(0)  # making one for each run would cost more than some models do
+class _NoDraws:
+    """The stream of a model with no noise, whose searches would take a lucky draw for the truth."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"to draw from rng.{name}, the class must say `noisy = True`")
 
 
 def plan(model: Model[Any], variables: Mapping[str, float]) -> list[Action]:
@@ -53,6 +54,8 @@ def apply(model: Model[Any], stand: Any, action: Action, rng: Generator) -> Even
         raise Refused(f"no {action.name} at age {action.age:g}: the stand starts at {stand.age:g}")
     outcome = model.act(stand, action, rng)
     # A plain pair, `return stand, yields`, does as well as an Outcome.
+    if not isinstance(outcome, tuple | list) or not 2 <= len(outcome) <= 3:
+        raise TypeError(f"for {action.name}, `act` must return Outcome(stand, yields)")
     return Event(action, stand, *(outcome if len(outcome) == 3 else Outcome(*outcome)))
 
 

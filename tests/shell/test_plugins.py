@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,9 @@ def test_loading_again_moves_the_policy_to_the_new_code(spruce, session):
         ("cut * self.p.price", "math.nan", "gives nan"),
         ('{"volume": stand.volume}', "None", "the model spruce raised"),
         ("return Outcome(left,", "return Outcome(None,", "the model spruce raised"),
+        ("return Outcome(left,", "Outcome(left,", "for thin, `act` must return Outcome"),
+        ("(1 + room)", "(rng.random() + room)", r"spruce.py:\d+: .*`noisy = True`"),
+        ('"price", 40', '"price", None', r"a number or text as the default of P8 \(price\)"),
     ],
 )
 def test_a_faulty_model_is_named_with_its_line(spruce, session, old, new, message):
@@ -108,3 +112,19 @@ def test_a_failed_subroutine_changes_nothing(session, folder, body, message):
     with pytest.raises(SimoptError, match=message):
         session.run("SUBROUTINE s.py")
     assert session.variables["thin1_age"] == 55
+
+
+def test_a_model_imports_the_module_beside_it(folder, session, monkeypatch):
+    monkeypatch.setattr("sys.path", [*sys.path])
+    (folder / "mine").mkdir()
+    (folder / "mine" / "spruce_prices.py").write_text("PRICE = 55")
+    source = SPRUCE.replace('"price", 40', '"price", PRICE')
+    (folder / "mine" / "a.py").write_text(f"from spruce_prices import PRICE\n{source}", "utf-8")
+    assert session.run("LOAD mine/a.py; NEW spruce")["parameters"]["8"] == 55
+
+
+def test_infinite_bounds_are_read_back(spruce, session):
+    spruce.write_text(SPRUCE.replace("upper=120", "upper=math.inf"), "utf-8")
+    session.run("LOAD spruce.py; NEW spruce; SET V2 lower=-inf; WRITE; READ SPRUCE")
+    rows = session.run("DISPLAY").tables[1].rows
+    assert [row[5:7] for row in rows] == [(20, 80), (-math.inf, 0.5), (30, math.inf)]
