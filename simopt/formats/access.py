@@ -13,6 +13,7 @@ _LARGEST_KEPT = 200_000  # bytes
 class Access:
     # Each small file as it was when first read, unless the session itself had written it.
     inputs: dict[Path, bytes] = field(default_factory=dict)
+    read: set[Path] = field(default_factory=set)  # the same, of any size
     written: set[Path] = field(default_factory=set)
     sandbox: Path | None = None  # if set, no write leaves this folder
 
@@ -30,8 +31,10 @@ _current: ContextVar[Access | None] = ContextVar("access", default=None)
 
 def note_read(path: Path, data: bytes) -> None:
     access = _current.get()
-    if access and len(data) <= _LARGEST_KEPT and path.resolve() not in access.written:
-        access.inputs.setdefault(path.resolve(), data)
+    if access and (path := path.resolve()) not in access.written:
+        access.read.add(path)
+        if len(data) <= _LARGEST_KEPT:
+            access.inputs.setdefault(path, data)
 
 
 def note_written(path: Path) -> None:

@@ -58,7 +58,8 @@ class Shell:
         self.past: list[tuple[str, State]] = []  # each change, with the state before it
         self.stored: dict[str, Policy] = {}  # by label, as last read or written
         self.score: tuple[Policy, float] | None = None  # the last objective, and whose it is
-        self.last: Result | None = None  # for PLOT and EXPORT
+        self.last: Result | None = None  # for EXPORT
+        self.pictured: Result | None = None  # for PLOT, which looks past DISPLAY and LIST
         self.journal: list[Turn] = []  # for RECORD
         self.draft: tuple[Policy, Path] | None = None  # an EDIT that had a mistake
         self.finished = False
@@ -83,6 +84,7 @@ class Shell:
                 self._remember(join_words([command.name, *words.typed]), before)
         if (result.tables or result.charts) and command.name != "HELP" and module != "output":
             self.last = result
+            self.pictured = self.pictured if command.name in ("DISPLAY", "LIST") else result
         if command.name in ("SIMULATE", "OPTIMIZE") and result.data.get("objective") is not None:
             self.score = (self.policy, result["objective"])
         return result
@@ -113,6 +115,7 @@ class Shell:
     def start_policy(self, policy: Policy, origin: Path | None = None) -> None:
         """Put another policy in place of the current one."""
         self.state = replace(self.state, policy=policy, origin=origin)
+        self.score = None
 
     def find_policy(self, label: str) -> Policy:
         """The saved policy with this label, looked for first where this session has been."""

@@ -166,7 +166,7 @@ def _signed(value: float) -> str:
 
 def surface_result(surface: Surface, reps: int, search: SearchPath | None) -> Result:
     policy, x, y, z = surface.policy, surface.x, surface.y, surface.z.tolist()
-    row, column = np.unravel_index(np.nanargmax(surface.z), surface.z.shape)
+    row, column = divmod(int(np.nanargmax(surface.z)), len(x.values))
     best = {"x": x.values[column], "y": y.values[row], "objective": z[row][column]}
     path = search.seen_along(policy, x.field, y.field) if search else []
     data = {"x": list(x.values), "y": list(y.values), "z": z, "best": best, "path": path}

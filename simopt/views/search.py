@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from simopt.errors import shorten
 from simopt.policy.problem import PolicyProblem
 from simopt.search.problem import Found, Point, Step
@@ -164,6 +166,7 @@ def _chart(problem: PolicyProblem, found: Found) -> Chart:
     label = "best, on fresh runs" if problem.noisy and not found.biased else "best"
     mean = found.estimate.mean
     best = Points([found.evaluations], [mean], f"{label}: {figure(mean)}", best=True)
-    layers = (Line(runs, values, "best so far", dots=True), best)
+    # The best holds until a better is found, so the line is a staircase.
+    stairs = Line(np.repeat(runs, 2)[1:], np.repeat(values, 2)[:-1], "best so far")
     title = f"{problem.policy.label}: the course of the search"
-    return Chart(title, "runs of the model", objective_label(problem.policy), layers)
+    return Chart(title, "runs of the model", objective_label(problem.policy), (stairs, best))

@@ -125,3 +125,13 @@ def test_recording_again_fills_in_output_and_keeps_the_rest(cli, folder):
     changed = [b for a, b in zip(old.entries, new.entries, strict=True) if a != b]
     assert [exchange.command for exchange in changed] == ["READ PINE 3", "SET rate 3"]
     assert changed[0].lines == ["Read PINE (model kilkki) from pine.yaml."]
+
+
+@pytest.mark.parametrize("text", ["An evening's narration.\n? READ KKDP\n", "policies: {}\n"])
+def test_record_replaces_a_recording_and_nothing_else(cli, folder, text):
+    assert cli("-c", "READ KKDP; RECORD a.txt; READ KK#1; RECORD a.txt").status == 0
+    assert cli("-c", "READ PP#1; RECORD a.txt; RECORD a.txt").status == 0
+    assert "@file" not in (folder / "a.txt").read_text("utf-8")
+    (folder / "a.txt").write_text(text)
+    assert "would wipe out" in cli("-c", "READ KKDP; RECORD a.txt").err
+    assert (folder / "a.txt").read_text() == text

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simopt import Column, Result
+from simopt import Column, Result, SimoptError
 from simopt.views.chart import Arrows, Bars, Chart, Contours, Line, Points
 from simopt.views.export import csv_bytes, json_text, xlsx_bytes
 from simopt.views.figure import figure_bytes
@@ -100,3 +100,23 @@ def test_export_writes_the_last_result_unrounded(session, folder):
     rows = list(csv.DictReader(io.StringIO((folder / "a.csv").read_text("utf-8-sig"))))
     assert [float(row["money ($/ha)"]) for row in rows] == [cut["money"] for cut in result["cuts"]]
     assert openpyxl.load_workbook(folder / "a.xlsx").sheetnames == ["Cuts", "Yield table"]
+
+
+def test_plot_looks_past_display(session):
+    assert session.run("READ KKDP; SIMULATE; DISPLAY; LIST models; PLOT")["of"] == "simulate"
+
+
+def test_the_best_so_far_is_a_staircase(session):
+    (chart,) = session.run("READ PP#1; OPTIMIZE GLOBAL 200").charts()
+    line = chart.layers[0]
+    assert len(set(line.y)) > 1 and not any(np.diff(line.x) * np.diff(line.y))
+
+
+@pytest.mark.parametrize("padding", [0, 300_000])
+def test_export_spares_the_table_that_the_policy_reads(session, folder, padding):
+    table = "age,volume\n20,100\n40,300\n" + "\n" * padding
+    (folder / "yields.csv").write_text(table)
+    session.run("NEW table file=yields.csv; SIMULATE; EXPORT out.csv; EXPORT out.csv")
+    with pytest.raises(SimoptError, match="is a file that this session reads"):
+        session.run("EXPORT yields.csv")
+    assert (folder / "yields.csv").read_text() == table

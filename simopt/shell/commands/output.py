@@ -1,13 +1,23 @@
 """PLOT, EXPORT and RECORD."""
 
+import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from simopt import bundled
 from simopt.errors import SimoptError, unknown
+from simopt.formats.access import Access
 from simopt.formats.saving import save
 from simopt.formats.text import decode
-from simopt.formats.transcript import Attachment, Entry, Exchange, Transcript, transcript_text
+from simopt.formats.transcript import (
+    Attachment,
+    Entry,
+    Exchange,
+    Narration,
+    Transcript,
+    read_transcript,
+    transcript_text,
+)
 from simopt.numerals import parse_whole
 from simopt.shell.shell import Shell
 from simopt.shell.words import Words, as_path
@@ -16,7 +26,7 @@ from simopt.views.result import Result, Table, Text
 
 
 def plot(shell: Shell, words: Words) -> Result:
-    last = shell.last
+    last = shell.pictured or shell.last
     if last is None or last.charts is None:
         what = f"{last.command.upper()} has no picture" if last else "there is nothing to plot yet"
         hint = "PLOT draws SIMULATE, OPTIMIZE, the analyses, GENERATE, SOLVE and DECOMPOSE."
@@ -37,7 +47,7 @@ def plot(shell: Shell, words: Words) -> Result:
 
 
 def export(shell: Shell, words: Words) -> Result:
-    path, last = as_path(words.plain[0]), shell.last
+    path, last = _target(shell, words.plain[0]), shell.last
     kind = _kind(path, ("csv", "xlsx", "json"))
     if last is None:
         raise SimoptError(
@@ -62,6 +72,14 @@ def export(shell: Shell, words: Words) -> Result:
     return Result({"of": last.command, "file": str(path)}, [Text(message)])
 
 
+def _target(shell: Shell, word: str) -> Path:
+    """A file for output, which must not take the place of the user's own data."""
+    path = as_path(word)
+    if Path(os.path.realpath(path)) in shell.access.read:
+        raise SimoptError(f"{path} is a file that this session reads", hint="Choose another name.")
+    return path
+
+
 def _others(written: Table, tables: list[Table]) -> str:
     others = [f"'{table.title}'" for table in tables if table is not written and table.title]
     if not others:
@@ -78,12 +96,13 @@ def _kind(path: Path, kinds: Collection[str]) -> str:
 
 
 def record(shell: Shell, words: Words) -> Result:
-    path = as_path(words.plain[0])
+    path = _target(shell, words.plain[0])
     if not shell.journal:
         hint = "RECORD saves the conversation so far, so give it last."
         raise SimoptError("there is nothing to record yet", hint=hint)
-    if path.resolve() in shell.access.inputs:
-        raise SimoptError(f"{path} is a file that this session reads", hint="Choose another name.")
+    if path.is_file() and path.stat().st_size and not _is_bare_recording(path):
+        message = f"{path} holds narration or other text that RECORD would wipe out"
+        raise SimoptError(message, hint="Choose another name, or delete the file.")
     entries: list[Entry] = list(_inputs(shell))
     for turn in shell.journal:
         entries += [Attachment(name, text.splitlines()) for name, text in turn.files.items()]
@@ -92,6 +111,15 @@ def record(shell: Shell, words: Words) -> Result:
     save(path, transcript_text(Transcript(entries, path.stem, shell.options.seed, units)))
     message = f"Recorded {len(shell.journal)} commands. `simopt replay {path}` plays them."
     return Result({"file": str(path), "commands": len(shell.journal)}, [Text(message)])
+
+
+def _is_bare_recording(path: Path) -> bool:
+    try:
+        with Access().applied():  # a look at it does not make it one of the session's inputs
+            entries = read_transcript(path).entries
+    except SimoptError:
+        return False
+    return not any(isinstance(entry, Narration) for entry in entries)
 
 
 def _inputs(shell: Shell) -> Iterator[Attachment]:
