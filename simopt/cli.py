@@ -75,7 +75,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error(str(unknown("option", strangers[0], flags, hint="--help lists them.")))
     assignments = [re.fullmatch(r"([0-9]{1,4})=(.*)", word) for word in args.words]
     words = [word for word, found in zip(args.words, assignments, strict=True) if not found]
-    args.units = {int(found[1]): Path(found[2]).expanduser() for found in assignments if found}
+    try:
+        args.units = {int(a[1]): as_path(a[2]) for a in assignments if a and a[2]}
+    except SimoptError as error:
+        parser.error(str(error))
     args.mode = words.pop(0) if words and words[0] in _MODES else None
     args.target = words[0] if words else None
     problems = {
@@ -99,6 +102,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> int:
     # Threads in the linear algebra library cost more to start than our small arrays repay.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _survive_closed_streams()
     _survive_any_locale()
     args = parse_arguments(argv)
     screen = JsonScreen() if args.json else TextScreen()
@@ -109,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _set_up(shell, args)
         return _run(conversation, args)
     except BrokenPipeError:  # as under `| head`; Python's last flush must not complain either
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), screen.out.fileno())
         return 0
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -174,6 +178,13 @@ def _run(conversation: Conversation, args: argparse.Namespace) -> int:
         return converse(conversation)
     stream: Any = sys.stdin.buffer
     return run_batch(conversation, stream_lines(stream, "<stdin>"), "<stdin>", args.keep_going)
+
+
+def _survive_closed_streams() -> None:
+    """A service may start us with no standard output or error."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
 
 
 def _survive_any_locale() -> None:

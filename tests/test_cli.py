@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.forms import SAVED_FORMS
+from tests.shell.test_plugins import SPRUCE
 
 SAMPLES = Path(__file__).parent / "samples" / "format1"
 SIMOPT = [sys.executable, "-m", "simopt"]
@@ -112,3 +114,26 @@ def test_a_bug_is_one_line_unless_debugging(cli, monkeypatch):
     monkeypatch.setattr("simopt.shell.commands.policy.display_result", lambda policy: 1 / 0)
     assert cli("-c", "READ KKDP; DISPLAY").err.count("\n") == 1
     assert "Traceback" in cli("--debug", "-c", "READ KKDP; DISPLAY").err
+
+
+def test_json_is_clean_whatever_a_plugin_writes(folder):
+    noise = "import os\nprint('loading')\nos.write(1, b'from a library\\n')\n"
+    (folder / "loud.py").write_text(noise + SPRUCE, "utf-8")
+    command = [*SIMOPT, "--json", "--models", "loud.py", "-c", "LOAD loud.py; NEW spruce"]
+    ran = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert [json.loads(line)["command"] for line in ran.stdout.splitlines()] == ["load", "new"]
+    assert ran.stderr.count("loading") == ran.stderr.count("from a library") == 2
+
+
+def test_closed_output_streams(cli, folder, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        patch.setattr(sys, "stderr", None)
+        status = cli("-c", "READ PP#1; SET V2 45; WRITE").status
+        sys.stdout.close()
+        sys.stderr.close()
+    assert status == 0 and (folder / "policies.yaml").exists()
+
+
+def test_a_unit_in_an_unknown_home_folder(cli):
+    assert "there is no file ~nobody-here" in cli("3=~nobody-here/a", "-c", "READ A 3").err

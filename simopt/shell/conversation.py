@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 
-from simopt.errors import Place, SimoptError
+from simopt.errors import Place, SimoptError, shorten
 from simopt.shell.journal import Turn
 from simopt.shell.screen import Screen
 from simopt.shell.shell import Shell
@@ -78,7 +78,7 @@ class Conversation:
         return result
 
     def _failure(self, typed: Sequence[str], error: BaseException, place: Place | None) -> Result:
-        name = typed[0].casefold()
+        name = shorten(typed[0]).casefold() if typed else ""
         with suppress(SimoptError):
             name = find_command(name).name.lower()
         message = self.explain(error)

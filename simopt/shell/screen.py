@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import textwrap
 import time
 from typing import Any, TextIO
 
@@ -71,8 +72,15 @@ class TextScreen(Screen):
 
     def complain(self, kind: str, text: str) -> None:
         colour = {"error": "\x1b[1;31m", "warning": "\x1b[1;33m"}[kind]
-        label = f"{colour}{kind}:\x1b[0m" if has_colour(self.err) else f"{kind}:"
-        self.write(self.err, f"{label} {harmless(text)}")
+        label, shown = f"{kind}:", f"{kind}: {harmless(text)}"
+        if self.err.isatty():  # a terminal would break the line inside a word
+            shown = "\n".join(
+                textwrap.fill(line, self.width, break_long_words=False, break_on_hyphens=False)
+                for line in shown.split("\n")
+            )
+        if has_colour(self.err):
+            shown = f"{colour}{label}\x1b[0m{shown.removeprefix(label)}"
+        self.write(self.err, shown)
 
     def show(self, result: Result) -> None:
         self.end_status()
@@ -119,6 +127,13 @@ class TextScreen(Screen):
 
 class JsonScreen(TextScreen):
     """One JSON object a command on standard output, and nothing else."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        if self.out is sys.__stdout__:
+            # The stream is moved aside, out of reach of a program or library that a model calls.
+            self.out = os.fdopen(os.dup(1), "w", encoding="utf-8")
+            os.dup2(2, 1)
 
     def echo(self, line: str) -> None:
         self.printed(f"? {line}")

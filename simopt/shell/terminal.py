@@ -1,5 +1,6 @@
 """The conversation at the `?` prompt."""
 
+import signal
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -9,9 +10,11 @@ from prompt_toolkit.history import FileHistory
 from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
 
 from simopt import __version__
+from simopt.errors import SimoptError
 from simopt.shell.completion import CommandCompleter
 from simopt.shell.conversation import Conversation
 from simopt.shell.folders import state_folder
+from simopt.shell.resume import save_session
 from simopt.shell.screen import is_live
 from simopt.shell.shell import Shell
 from simopt.views.cells import harmless
@@ -32,6 +35,7 @@ def converse(conversation: Conversation, welcome: bool = True) -> int:
     elif welcome:
         shell.screen.printed(WELCOME)
     ask = _rich_prompt(shell) if is_live(sys.stdout) else _plain_prompt
+    _save_on_hang_up(shell)
     while not shell.finished:
         try:
             try:
@@ -44,6 +48,21 @@ def converse(conversation: Conversation, welcome: bool = True) -> int:
         except KeyboardInterrupt:
             continue
     return 0
+
+
+def _save_on_hang_up(shell: Shell) -> None:
+    """A closed window or a dropped connection leaves the session for --resume, as EOF does."""
+
+    def leave(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # the shell passes on a second one
+        if shell.state.policy or shell.state.work:
+            with suppress(SimoptError):
+                save_session(shell)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, leave)
 
 
 def _run_pasted(conversation: Conversation, typed: str) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simopt import limits
 from simopt.errors import SimoptError, shorten
 from simopt.stand.fields import Parameter, Variable
 from simopt.stand.model import Model
@@ -33,6 +34,8 @@ class Quoted(str):
 
 def split_line(line: str) -> list[list[str]]:
     """The commands on a line, each as its words. A pasted `? ` prompt is dropped."""
+    if len(line) > limits.LINE_LENGTH:
+        raise SimoptError(f"a line is limited to {limits.LINE_LENGTH:,} characters")
     line = re.sub(r"^\s*\?\s*(?=\S)", "", line)
     commands: list[list[str]] = [[]]
     at = 0

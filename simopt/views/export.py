@@ -33,6 +33,7 @@ def plain(value: Any) -> Any:
 def json_text(result: Result, indent: int | None = None) -> str:
     head = {"command": result.command, "ok": result.ok}
     error = {"error": result.error} if result.error else {}
+    head |= {"interrupted": True} if result.interrupted else {}
     return json.dumps(head | error | plain(result.data), indent=indent, allow_nan=False)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import sys
 
 import pytest
@@ -130,7 +131,8 @@ def test_edit_keeps_the_policy_and_the_text_after_a_mistake(folder):
         terminal.child.expect_exact("change? ")
         return terminal.ask(change)
 
-    assert re.search(r"policy.yaml:\d+: V1 .* must be a number", edit("value: 55>value: 5x"))
+    shown = " ".join(edit("value: 55>value: 5x").split())
+    assert re.search(r"policy.yaml:\d+: V1 .* must be a number", shown)
     assert "1093.631" in terminal.ask("SIMULATE")
     assert "Changed KKDP" in edit("5x>56.5")
     assert "56.5" in terminal.ask("DISPLAY")
@@ -164,3 +166,25 @@ def test_a_student_leaves_the_script_with_the_state_kept(folder):
     terminal.ask("WRITE")
     assert terminal.leave() == 0
     assert (folder / "policies.yaml").exists()
+
+
+def test_a_long_error_breaks_between_words(folder):
+    terminal = Terminal(columns=40)
+    shown = terminal.ask("SIMULATE")
+    assert "error: there is no policy yet. READ one,\nsuch as READ PP#1," in shown
+    assert terminal.leave() == 0
+
+
+def test_the_toolbar_forgets_another_policys_objective(folder):
+    terminal = Terminal()
+    terminal.ask("READ KKDP; SIMULATE; READ KK#1")
+    terminal.child.expect_exact("KK#1 (kilkki) | saved")
+    assert terminal.leave() == 0
+
+
+def test_a_hang_up_leaves_the_session_for_resume(cli):
+    terminal = Terminal()
+    terminal.ask("READ KKDP; SET V1 57.25")
+    terminal.child.kill(signal.SIGHUP)
+    terminal.child.expect(pexpect.EOF)
+    assert cli("--resume", "--json", "-c", "DISPLAY").json[0]["variables"]["1"] == 57.25

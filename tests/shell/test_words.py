@@ -61,3 +61,8 @@ def test_any_line_splits_or_is_refused(line):
 @given(st.lists(st.text("ab #;=\\", min_size=1), min_size=1))
 def test_joined_words_split_again(words):
     assert split_line(join_words(["X", *words])) == [["X", *words]]
+
+
+def test_an_endless_line_is_refused():
+    with pytest.raises(SimoptError, match="a line is limited to 100,000 characters"):
+        split_line("SET " + "a" * 1_900_000)

@@ -48,7 +48,7 @@ def set_(shell: Shell, words: Words) -> Result:
 
 def _describe(field: Parameter | Variable, old: Policy, new: Policy, searched: bool) -> str:
     was, now = (show_value(field, {**p.parameters, **p.values}[field.name]) for p in (old, new))
-    text = f"{field} = {now}" + (f" (was {was})" if was != now else "")
+    text = f"{field} = {now}" + (f" (was {was})" if was and was != now else "")
     if searched:
         setting = new.variables[field.name]
         text += f", step {setting.step:g}, bounds {setting.lower:g} to {setting.upper:g}"
