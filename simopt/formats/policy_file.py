@@ -1,6 +1,7 @@
 """Files of labelled policies. A write splices one policy in and leaves all other text alone."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -119,6 +120,7 @@ def _splice(text: str, file: PolicyFile, policy: Policy) -> str:
         end, new = (old.end, entry) if old else (start, f", {entry}" if nodes else entry)
     elif old:
         start, end, new = old.start, line_end(old.end), _block(policy, folder, column(old.start))
+        new = new.replace("\n", _remark(text[start:end], text[old.end : end]) + "\n", 1)
     elif nodes:
         indent = column(nodes[0].start)
         start = end = line_end(nodes[-1].end)
@@ -138,6 +140,14 @@ def _splice(text: str, file: PolicyFile, policy: Policy) -> str:
         at = section.start
         spliced = f"{spliced[:at]}format: {FORMAT}\n{' ' * column(at)}{spliced[at:]}"
     return spliced if spliced.endswith("\n") else spliced + "\n"
+
+
+def _remark(entry: str, tail: str) -> str:
+    """The comment on a policy's label line, which is the user's own."""
+    if "\n" not in entry:
+        return tail
+    found = re.match(r"[^:\n]*:([ \t]+#.*)", entry)
+    return found[1] if found else ""
 
 
 def _check_splice(text: str, old: PolicyFile, label: str) -> None:

@@ -184,3 +184,10 @@ def test_two_processes_writing_to_one_file_lose_nothing(folder):
     ]
     assert [writer.wait() for writer in writers] == [0, 0]
     assert len(PolicyFile.read(folder / "p.yaml").labels) == 30
+
+
+@pytest.mark.parametrize("entry", ["{model: kilkki}  # mine", " # mine\n    model: kilkki"])
+def test_the_comment_beside_a_label_stays(session, folder, entry):
+    (folder / "a.yaml").write_text(f"policies:\n  A#1: {entry}\n")
+    session.run("READ a.yaml; WRITE; WRITE")
+    assert "\n  A#1:  # mine\n    model: kilkki\n" in (folder / "a.yaml").read_text("utf-8")
