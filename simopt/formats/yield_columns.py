@@ -22,7 +22,9 @@ PLAIN_NAMES = (*AGES, *VOLUMES, *REMOVALS, *CURVES, *CLASSIFIERS)
 
 _AGE_WORD = re.compile(r"(^|_)age(_|$)")
 _VOLUME_WORD = re.compile(r"(^|_)(vol|volume|yield(?!_class|_curve)|m3|m³|ft3|ft³|cuft)(_|$)")
-_REMOVAL_WORD = re.compile(r"remov|(^|_)thin|^v_aus$|^r[tm]cuft$")
+_REMOVAL_WORD = re.compile(
+    r"remov|(^|_)thin|^v_aus$|^r[tm]cuft$|durchforst|ausscheid|[eé]claircie|harvennus|^claras?$"
+)
 _NUMBERED = re.compile(r"(\D*)(\d+(?:\.\d+)?(?:e\+?\d+)?)\s*(?:y|yr|yrs|years?)?", re.IGNORECASE)
 
 Series = list[tuple[float, int]]  # the numbers in headings such as Vol10, each with its column

@@ -179,3 +179,8 @@ def test_arrays_equal_scalars(model):
 def test_real_files(session, outside, file, options, curve, age, grown):
     session.run(f'NEW table file="{outside / "yield_tables" / file}" {options}; SET curve {curve}')
     assert session.run(f"SET rotation {age}; SIMULATE")["objective"] == pytest.approx(grown / age)
+
+
+def test_thinnings_under_a_german_heading_are_not_passed_over_in_silence(cli, folder):
+    (folder / "t.csv").write_text("Alter;Vorrat;Durchforstung\n20;60,5;\n30;150;20\n")
+    assert "give removed=Durchforstung" in cli("-c", "NEW table file=t.csv").err
