@@ -77,7 +77,7 @@ class _Inquiry:
         rows = self.linking.rows
         crux = max(
             np.flatnonzero(self.rows).tolist(),
-            key=lambda n: (not isinstance(self.rules[n], Flow | Even), len(rows[n].terms) == 1, n),
+            key=lambda n: (not isinstance(self.rules[n], Flow | Even), n),
         )
         own = np.arange(len(rows)) == crux
         feasible, state = self.run.meet(self.loop, self.rows & ~own)

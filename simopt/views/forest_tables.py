@@ -102,7 +102,7 @@ def sequences(plan: Plan) -> Table:
     clock = timed_by(plan.sequences.steps, problem)
     columns[Column(f"actions, each with its {clock}")] = lambda: _texts(plan, plan.chosen)
     rows = LazyRows(len(worth), lambda: zip(*(make() for make in columns.values()), strict=True))
-    return Table("Sequences", list(columns), rows, None if len(rows) <= SHOWN_ENTRIES else 0)
+    return Table("Sequences", list(columns), rows, None if 0 < len(rows) <= SHOWN_ENTRIES else 0)
 
 
 def units(solution: Solution, plan: Plan) -> Table:

@@ -42,6 +42,7 @@ def listed(items: Sequence[str], count: int | None = None) -> str:
 def quantity(value: float, unit: str, round_figures: bool = False) -> str:
     """$77,898,253, or 5.5 million m³."""
     size = abs(value)
+    unit += "s" if unit == "acre" and size != 1 else ""
     digits = amount(size) if round_figures or size < 1 else f"{size:,.{2 * (size < 1e4)}f}"
     digits, sign = digits.removesuffix(".00"), "-" if value < 0 else ""
     return (
@@ -50,7 +51,7 @@ def quantity(value: float, unit: str, round_figures: bool = False) -> str:
 
 
 def area_text(area: float, unit: str) -> str:
-    return f"{area:,.0f} {unit}" if area >= 100 else quantity(area, unit, round_figures=True)
+    return quantity(round(area) if area >= 100 else area, unit, round_figures=area < 100)
 
 
 def objective_name(problem: Problem) -> str:
@@ -114,7 +115,7 @@ def verdict_lines(solution: Solution) -> Iterator[str]:
         cost = max(solution.linking.sign * (solution.unconstrained - solution.objective), 0)
         cost = cost if cost > 1e-9 * abs(solution.objective) else 0
         share = f" ({cost / abs(solution.unconstrained):.1%})" if solution.unconstrained else ""
-        most = "at most " * (solution.status != "optimal")
+        most = "at most " * (solution.status != "optimal") if solution.estate.exact else "about "
         own = quantity(solution.unconstrained, unit)
         yield f"With no rules it is {own}, so they cost {most}{quantity(cost, unit)}{share}."
 
@@ -169,9 +170,9 @@ def sequence_text(steps: Steps, at: Sequence[int], clock: str) -> str:
 def conflict_lines(solution: Solution, conflict: Conflict) -> Iterator[str]:
     rows = [row for _, row in conflict.rows]
     yield "No plan can meet this rule:" if len(rows) == 1 else "These rules conflict:"
-    alike: dict[tuple[int, int], list[Row]] = {}
+    alike: dict[tuple[int, ...], list[Row]] = {}
     for rule, row in conflict.rows:
-        alike.setdefault((id(rule), row.sense), []).append(row)
+        alike.setdefault((id(rule), row.sense, len(row.terms)), []).append(row)
     for first, *rest in alike.values():
         if len(rest) > 2:
             periods = runs([row.terms[0].period for row in rest if row.terms])

@@ -87,6 +87,13 @@ def test_why_t03_is_unmanaged(demo):
         demo.run("WHY T3")
 
 
+def test_a_period_in_which_nothing_can_be_cut_is_named(cli):
+    # No stage of the frame has its midpoint between years 30 and 35.
+    ran = cli("decompose", "demo", "--periods", 20, "--period-length", 5)
+    said = " ".join(ran.out.split())
+    assert "period 7 is at most 10% below period 6 is missed by 2.3915 million" in said  # 5 × 0.9⁷
+
+
 def test_an_impossible_floor_explains_itself(cli):
     ran = cli("decompose", "demo", "--min-volume", "9e6")
     said = " ".join(ran.out.split())
