@@ -1,6 +1,7 @@
 """A forest's results in a planner's words."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -221,7 +222,7 @@ def _crux(solution: Solution, rule: Rule, row: Row, miss: float, alone: bool) ->
 
 
 def mend_text(solution: Solution, old: Rule, new: Rule | None) -> str:
-    where = f" ({old.place})" if old.place else ""
+    where = f" ({old.place._replace(file=Path(old.place.file).name)})" if old.place else ""
     match new:
         case Limit(measure, sense, level):
             verb = "lower the floor" if sense == AT_LEAST else "raise the ceiling"
