@@ -103,7 +103,8 @@ class _Inquiry:
     def _eased(self, rule: Rule, own: Mask) -> Rule | None:
         """The nearest rule of its kind that the forest can meet, in round figures."""
         if isinstance(rule, Flow | Even):
-            steps = range(1, 1001)  # in tenths of a per cent
+            # In tenths of a per cent. A far wider band is hardly a rule, and compounds into noise.
+            steps = range(1, 601)
             at = bisect_left(steps, True, key=lambda n: self._can(rule, _widened(rule, n / 1000)))
             return _widened(rule, steps[at] / 1000) if at < len(steps) else None
         assert isinstance(rule, Limit | Closing | Linear)

@@ -92,6 +92,7 @@ def test_a_period_in_which_nothing_can_be_cut_is_named(cli):
     ran = cli("decompose", "demo", "--periods", 20, "--period-length", 5)
     said = " ".join(ran.out.split())
     assert "period 7 is at most 10% below period 6 is missed by 2.3915 million" in said  # 5 × 0.9⁷
+    assert "drop the rule of volume within 10%" in said
 
 
 def test_an_impossible_floor_explains_itself(cli):
