@@ -73,6 +73,7 @@ class Conversation:
             raise
         except (Exception, KeyboardInterrupt) as error:
             result = self._failure([result.command], error, None)
+            self.shell.screen.show(result)  # --json owes an object for every command
         if result.error:
             self.shell.screen.complain("error", result.error)
         return result

@@ -76,7 +76,7 @@ class Shell:
             with self.access.applied():
                 result: Result = replace(handler(self, words), command=command.name.lower())
         except BaseException:
-            self.state, self.past = before, past
+            self.state, self.past, self.finished = before, past, False
             raise
         if command.undoable:  # a subroutine's many changes are one step
             self.past = past

@@ -128,3 +128,13 @@ def test_infinite_bounds_are_read_back(spruce, session):
     session.run("LOAD spruce.py; NEW spruce; SET V2 lower=-inf; WRITE; READ SPRUCE")
     rows = session.run("DISPLAY").tables[1].rows
     assert [row[5:7] for row in rows] == [(20, 80), (-math.inf, 0.5), (30, math.inf)]
+
+
+@pytest.mark.parametrize("body", ["a = []; a.append(a); return a", "session.run('STOP'); 1 / 0"])
+def test_a_subroutine_that_ends_badly_gets_its_json_object(cli, folder, body):
+    (folder / "sub.py").write_text(f"def main(session): {body}")
+    ran = cli("--json", "--keep-going", "-c", "SUBROUTINE sub.py; READ KKDP")
+    assert [(each["command"], each["ok"]) for each in ran.json] == [
+        ("subroutine", False),
+        ("read", True),
+    ]

@@ -139,3 +139,14 @@ def test_any_words_give_a_result_or_our_error(folder, command, words):
     session.read("KKDP")
     with suppress(SimoptError), warnings.catch_warnings(action="ignore"):
         assert session.run(" ".join([command, *words])).ok
+
+
+def test_read_says_that_a_label_needs_its_file(pine):
+    with pytest.raises(SimoptError, match="name that too, as in READ PP#2 mine"):
+        pine.run("WRITE mine.yaml AS PP#2; READ PP#2")
+
+
+@pytest.mark.parametrize(("option", "hint"), [("uper=9", "mean upper"), ("free=1", "FIX and FREE")])
+def test_set_names_an_unknown_option(pine, option, hint):
+    with pytest.raises(SimoptError, match=f"unknown option of SET.*{hint}"):
+        pine.run(f"SET V2 step=5 {option}")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from simopt.errors import SimoptError, warn
+from simopt.errors import SimoptError, unknown, warn
 from simopt.policy.constraint import parse_constraint
 from simopt.policy.policy import Policy
 from simopt.shell.shell import Shell
@@ -23,6 +23,9 @@ def set_(shell: Shell, words: Words) -> Result:
     # `SET rate=3%` and `SET V 2 = 90` say the same as they do without the sign.
     pairs = [word for pair in words.options.items() if pair[0] not in search for word in pair]
     field, rest = take_field(policy.model, [*words.plain, *pairs])
+    if pairs and len(rest) == len(pairs):  # an option stands where the value should
+        hint = "It takes step=, lower= and upper=; FIX and FREE are commands of their own."
+        raise unknown("option of SET:", pairs[0], COMMANDS["SET"].options, hint=hint)
     if search and not isinstance(field, Variable):
         raise SimoptError(f"{field} is a parameter, and only variables have a step and bounds")
     if search and isinstance(field, Variable):
