@@ -34,7 +34,7 @@ def draw(chart: Chart, width: int, colour: bool, unicode: bool = True) -> str:
     keys = [(pen.layer(layer), layer.label) for layer in layers]
     for axis, ends, names in (("x", pen.across, chart.x_ticks), ("y", pen.up, chart.y_ticks)):
         whole = all((np.nan_to_num(_floats(getattr(e, axis))) % 1 == 0).all() for e in layers)
-        marks = names or _ticks(*ends, least=1 if whole else 0)
+        marks = names or _ticks(ends[0], ends[1], least=1 if whole else 0)
         ruler = figure.ruler(axis)
         ruler.lim(*ends)
         ruler.ticks(list(marks), [harmless(name)[:20] for name in marks.values()])
