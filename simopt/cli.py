@@ -36,7 +36,6 @@ _MODES = {
     "decompose": tuple(DECOMPOSE_OPTIONS),
     "init": (),
 }
-_MOST_WORKERS = 256
 _ASCII = {"─": "-", "−": "-", "–": "-", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "→": "->"}
 
 
@@ -86,8 +85,6 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         "give -c or a script or mode, not both": args.commands and (args.mode or words),
         f"{args.mode} needs a name after it": args.mode in ("decompose", "init") and not words,
         "a unit needs a file, as in 7=best.yaml": any(a and not a[2] for a in assignments),
-        "--seed must be 0 or more": (args.seed or 0) < 0,
-        f"--workers must be from 1 to {_MOST_WORKERS}": not 1 <= args.workers <= _MOST_WORKERS,
     }
     for mode, names in _MODES.items():
         for name in names:
@@ -96,6 +93,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     for problem, found in problems.items():
         if found:
             parser.error(problem)
+    seed = DEFAULT_SEED if args.seed is None else args.seed
+    try:
+        args.options = Options(seed, args.workers, args.scheduler)
+    except SimoptError as error:
+        parser.error(str(error))
     return args
 
 
@@ -106,7 +108,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _survive_any_locale()
     args = parse_arguments(argv)
     screen = JsonScreen() if args.json else TextScreen()
-    shell = Shell(Options(workers=args.workers, scheduler=args.scheduler), screen)
+    shell = Shell(args.options, screen)
     conversation = Conversation(shell, debug=args.debug, echo=args.echo)
     try:
         with conversation.warnings_shown(), shell.access.applied():

@@ -13,4 +13,5 @@ OLDEST_AGE = 2_000  # years
 ACTIONS_IN_A_ROTATION = 2_000
 REPETITIONS = 100_000
 SIMULATIONS = 5_000_000  # in one grid, sweep or search
+WORKERS = 256
 LINE_LENGTH = 100_000  # characters in a line of commands

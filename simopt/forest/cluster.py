@@ -20,7 +20,7 @@ from simopt.forest.block import Host, HostMaker, Job, LocalHost
 from simopt.parallel import WorkersFailed
 from simopt.parallel.cluster import connect, result
 from simopt.parallel.packing import pack, results_of, unpack, work
-from simopt.parallel.processes import MOST_WORKERS, Processes
+from simopt.parallel.processes import Processes
 
 Lane = TypeVar("Lane", bound=Hashable)
 Builders = Sequence[Callable[[], Any]]
@@ -133,8 +133,6 @@ class ProcessHost(_RemoteHost):
 
     def __init__(self, builders: Builders, workers: int, on_build: OnBuild = None) -> None:
         super().__init__(builders, on_build)
-        if workers > MOST_WORKERS:
-            raise WorkersFailed(f"--workers is limited to {MOST_WORKERS}, and {workers:,} is more")
         self._count = min(workers, len(builders))
         self._homes: dict[int, Processes] = {}
 

@@ -165,8 +165,8 @@ def _check_splice(text: str, old: PolicyFile, label: str) -> None:
             return
     except SimoptError:
         pass
-    message = f"{label} cannot be saved here without altering the rest, as when an &anchor in it"
-    raise SimoptError(f"{message} is used by other policies", place, hint)
+    cause = "other policies use an &anchor in it, or the YAML has an unusual layout"
+    raise SimoptError(f"saving {label} here would alter the rest: {cause}", place, hint)
 
 
 def _bare(node: Node) -> Any:

@@ -18,7 +18,6 @@ from typing import Any, Self
 from simopt.parallel import WorkersFailed
 from simopt.parallel.packing import chunks, pack, results_of, work
 
-MOST_WORKERS = 256
 # Each worker has a core's worth of work already.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -29,8 +28,6 @@ class Processes:
     """Workers that start when first needed, and end with the `with` block."""
 
     def __init__(self, count: int) -> None:
-        if count > MOST_WORKERS:
-            raise WorkersFailed(f"--workers is limited to {MOST_WORKERS}, and {count:,} is more")
         self.count = count
         self._started: list[Process] = []
         self._idle: SimpleQueue[Process] = SimpleQueue()

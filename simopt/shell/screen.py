@@ -171,7 +171,8 @@ def _start_progress(stream: TextIO) -> Any:
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=20),
         TaskProgressColumn(),
-        console=Console(file=stream),
+        # Room is left for an echoed ^C, which would wrap the line beyond erasing.
+        console=Console(file=stream, width=shutil.get_terminal_size().columns - 3),
         auto_refresh=False,
         transient=True,
         redirect_stdout=False,

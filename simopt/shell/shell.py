@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from simopt import limits
 from simopt.errors import SimoptError, shorten, unknown
 from simopt.formats.access import Access
 from simopt.formats.saving import save
@@ -28,6 +29,12 @@ class Options:
     seed: int = DEFAULT_SEED
     workers: int = 1
     scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.seed < 0:
+            raise SimoptError(f"the seed must be 0 or more, not {self.seed}")
+        if not 1 <= self.workers <= limits.WORKERS:
+            raise SimoptError(f"workers must be from 1 to {limits.WORKERS}, not {self.workers}")
 
 
 @dataclass(eq=False)

@@ -11,6 +11,7 @@ from simopt.views.result import Table
 _UNSAFE = re.compile(
     "[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
+_GROUPED_FROM = 100_000
 
 
 def harmless(text: str) -> str:
@@ -18,7 +19,15 @@ def harmless(text: str) -> str:
     return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def format_cell(value: Any, decimals: int | None = None) -> str:
+def format_column(table: Table, position: int) -> list[str]:
+    """A column's cells as text. If one is large enough to group its thousands, all do."""
+    cells = [row[position] for row in table.rows]
+    numbers: list[Any] = [cell for cell in cells if isinstance(cell, Real)]
+    grouped = any(abs(number) >= _GROUPED_FROM for number in numbers)
+    return [format_cell(cell, table.columns[position].decimals, grouped) for cell in cells]
+
+
+def format_cell(value: Any, decimals: int | None = None, grouped: bool = False) -> str:
     """A cell's text. With no `decimals`, a number shows six significant digits."""
     if value is None:
         return ""
@@ -26,14 +35,15 @@ def format_cell(value: Any, decimals: int | None = None) -> str:
         return "yes" if value else "no"
     if not isinstance(value, Real):
         return harmless(str(value))
+    comma = "," if grouped else ""
     if isinstance(value, Integral) and not decimals:
-        return f"{value:,}" if abs(int(value)) >= 100_000 else str(value)
+        return f"{value:{comma}}"
     number = float(value)
     if not math.isfinite(number):
         return "-" if math.isnan(number) else str(number)
-    if abs(number) >= 1e18 or (decimals is None and abs(number) < 100_000):
-        return f"{number:z.6g}"
-    return f"{number:z{',' if abs(number) >= 100_000 else ''}.{decimals or 0}f}"
+    if abs(number) >= 1e18 or (decimals is None and abs(number) < _GROUPED_FROM):
+        return f"{number:z{comma}.6g}"
+    return f"{number:z{comma}.{decimals or 0}f}"
 
 
 def is_numeric(table: Table, position: int) -> bool:

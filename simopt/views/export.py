@@ -52,6 +52,8 @@ def csv_bytes(table: Table) -> bytes:
 
 
 def _csv_cell(value: Any) -> Any:
+    if type(value) is float and math.isfinite(value):  # most of a large plan's cells
+        return value
     value = plain(value)
     if not isinstance(value, str):
         return value

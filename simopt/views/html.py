@@ -5,7 +5,7 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simopt.views.cells import format_cell, harmless, is_numeric
+from simopt.views.cells import format_column, harmless, is_numeric
 from simopt.views.chart import Chart
 from simopt.views.result import Table, Text
 
@@ -107,9 +107,8 @@ def _table(table: Table) -> str:
     )
     lines = [f"<figure><table><caption>{_escape(table.title)}</caption>"]
     lines += [f"<thead><tr>{head}</tr></thead>"] * any(column.name for column in table.columns)
-    for row in rows:
-        cells = zip(row, table.columns, sides, strict=True)
-        texts = (f"<td{side}>{_escape(format_cell(v, c.decimals))}</td>" for v, c, side in cells)
+    for row in zip(*(format_column(shown, n) for n in range(len(sides))), strict=True):
+        texts = (f"<td{side}>{_escape(text)}</td>" for text, side in zip(row, sides, strict=True))
         lines.append(f"<tr>{''.join(texts)}</tr>")
     more = len(table.rows) - len(rows)
     return (

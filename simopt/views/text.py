@@ -11,7 +11,7 @@ from rich.table import Table as Grid
 from rich.text import Text as Styled
 
 from simopt.stand.fields import Column
-from simopt.views.cells import format_cell, harmless, is_numeric
+from simopt.views.cells import format_column, harmless, is_numeric
 from simopt.views.result import Part, Table, Text
 
 _RULE = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
@@ -38,10 +38,21 @@ def as_text(parts: Sequence[Part], width: int = 80, colour: bool = False) -> str
             console.line()
         console.width = width
         if isinstance(part, Text):
-            console.print(_styled(part.text, "bold" if part.strong else ""), overflow="fold")
+            _print_text(console, part)
         else:
             _print_table(console, part, width)
     return "\n".join(line.rstrip() for line in file.getvalue().rstrip("\n").split("\n"))
+
+
+def _print_text(console: Console, part: Text) -> None:
+    """An indented line, or an item of a list, wraps under its own first word."""
+    for line in part.text.split("\n"):
+        lead = line[: len(line) - len(line.lstrip(" ").removeprefix("- "))][: console.width // 2]
+        body = _styled(line[len(lead) :], "bold" if part.strong else "")
+        for piece in body.wrap(console, console.width - len(lead), overflow="fold"):
+            piece.rstrip()
+            console.print(Styled(lead) + piece, soft_wrap=True)
+            lead = " " * len(lead)
 
 
 def _styled(text: str, style: str = "") -> Styled:
@@ -89,7 +100,7 @@ def _print_table(console: Console, table: Table, width: int) -> None:
 
 def _lay(table: Table, position: int, width: int) -> _Laid:
     column, numeric = table.columns[position], is_numeric(table, position)
-    cells = [format_cell(row[position], column.decimals) for row in table.rows]
+    cells = format_column(table, position)
     name = harmless(column.name.replace("_", " "))
     longest_word = max(map(cell_len, " ".join([name, *cells]).split()), default=1)
     unit = cell_len(harmless(column.unit))

@@ -150,3 +150,16 @@ def test_read_says_that_a_label_needs_its_file(pine):
 def test_set_names_an_unknown_option(pine, option, hint):
     with pytest.raises(SimoptError, match=f"unknown option of SET.*{hint}"):
         pine.run(f"SET V2 step=5 {option}")
+
+
+def test_the_python_methods_run_their_commands(session):
+    session.read("KK#1")
+    session.fix("ALL")
+    assert session.free(11, "thin1_age")["free"] == ["1", "11"]
+    assert session.set("V1", 50, lower=40)["variables"]["1"] == 50
+    plan = session.decompose("demo", min_volume=5e6)
+    assert plan["objective"] == pytest.approx(76_699_257, rel=1e-6)
+    with pytest.raises(SimoptError, match="infeasible"):
+        session.decompose(min_volume=9e6)
+    with pytest.raises(SimoptError, match="workers"):
+        simopt.Session(workers=1000)

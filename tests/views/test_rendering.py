@@ -31,6 +31,15 @@ def test_terminal():
         assert shown.count(text.replace("\x1b", "\\x1b")) == 2
 
 
+def test_a_column_groups_all_its_thousands_or_none():
+    table = Table("", [Column("a", "", 0), Column("b")], [(81928.0, 2026), (107322.0, 81928)])
+    assert as_text([table]).split()[-4:] == ["81,928", "2026", "107,322", "81928"]
+
+
+def test_list_items_wrap_under_themselves():
+    assert as_text([Text("  - one two three\n\nend")], 12) == "  - one two\n    three\n\nend"
+
+
 def test_html():
     chart = Chart(" ".join(NASTY), "$", "$", (Line([1, 2], [1, 2], NASTY[-1]),))
     made = page("<script>", [Text("<script>"), TABLE, chart])
