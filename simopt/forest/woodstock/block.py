@@ -88,7 +88,7 @@ class WoodstockBlock:
         return Steps(
             owners,
             periods,
-            periods * float(self.model.period_length),
+            periods.astype(float) * self.model.period_length,
             actions[entries],
             states[entries],
             ages[entries],

@@ -76,7 +76,8 @@ class Dynamics:
     def subject(self, event: int, stands: Stands, period: int) -> Ints:
         """The stands that may take an action in a period (from 1), or that must die."""
         if event == self.death:
-            return np.flatnonzero(stands.ages >= self._lifespans.values(stands.strata))
+            lifespans = self._lifespans.values(stands.strata).astype(float, copy=False)
+            return np.flatnonzero(stands.ages >= lifespans)
         return np.flatnonzero(self.operable(event, stands, period, self.yields))
 
     def operable(self, action: int, stands: Stands, period: int, yields: Yields) -> Flags:
@@ -86,7 +87,8 @@ class Dynamics:
                 operable[rows] = _holds(
                     Junction("or", conditions), stands.take(rows), period, yields
                 )
-        return operable & (stands.locks == 0)
+        operable[stands.locks > 0] = False
+        return operable
 
     def outcomes(self, event: int, stands: Stands) -> Outcomes:
         """What the event makes of each of these stands, which must not be none."""

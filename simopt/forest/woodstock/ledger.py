@@ -78,4 +78,5 @@ class Ledger:
 def distinct_keys(keys: Ints) -> Ints:
     """Sorted. On keys that come in sorted runs this is several times quicker than `np.unique`."""
     keys = np.sort(keys, kind="stable")
-    return keys[np.diff(keys, prepend=-1) != 0]
+    distinct: Ints = keys[np.diff(keys, prepend=-1) != 0]
+    return distinct
