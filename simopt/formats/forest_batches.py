@@ -57,7 +57,7 @@ def distinct_stands(batches: Sequence[Batch]) -> tuple[Batch, Ints]:
     )
     columns = {
         name: np.concatenate(
-            [b.parameters.get(name, [usual[name]] * len(b.units)) for b in batches]
+            [b.parameters.get(name, [usual.get(name)] * len(b.units)) for b in batches]
         )
         for name in sorted({name for batch in batches for name in batch.parameters})
     }

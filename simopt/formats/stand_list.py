@@ -1,5 +1,6 @@
 """Stand lists: a table with a row for each stand, and a column for whatever differs."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -21,9 +22,11 @@ from simopt.formats.forest_rules import parsed
 from simopt.formats.outline import OutlineReader
 from simopt.formats.sheet import Sheet, key, read_sheet
 from simopt.formats.yaml_tree import Node
+from simopt.network.grower import LATER
 from simopt.network.outline import REGENERATE, Outline, clearcut_outline
 from simopt.policy.policy import accept_parameter
 from simopt.stand.fields import Parameter, Value
+from simopt.stand.model import PLANT
 
 KEYS = ("file", "sheet", "decimal", "columns", "outline", "clearcut_from", "regenerate")
 HEADINGS = {
@@ -189,7 +192,7 @@ class StandList:
         return np.where(np.isnan(given), ages, given)
 
     def _by_successor(self, outline: Outline, rows: Ints) -> list[Batch]:
-        """Stands that regenerate differently need outlines of their own."""
+        """Successors that differ in more than numbers need outlines of their own."""
         ages, own = self._ages(outline, rows), self._parameters(outline, rows, outline.parameters)
         self._check(outline, rows, own, outline.place)
         regeneration, after = outline.regeneration, {}
@@ -202,7 +205,9 @@ class StandList:
                 self._check(
                     later, rows, carried | after, self.fields.get("regenerate", self.node).place
                 )
-        first, kinds = distinct(list(after.values()), len(rows))
+        apart = [name for name in after if after[name].dtype.kind == "U" or name == "lag"]
+        own |= {LATER + name: values for name, values in after.items() if name not in apart}
+        first, kinds = distinct([after[name] for name in apart], len(rows))
         batches = []
         for kind, at in enumerate(first):
             changes = {name: values[at].item() for name, values in after.items()}
@@ -284,9 +289,24 @@ class StandList:
                 shared = self.place(rows[at])
             error.place = error.place if error.place and error.place.line else shared
             raise error
-        if not words:
-            with suppress(SimoptError):  # for its warning, if it has to pick a curve by itself
-                outline.model.new_options({k: str(v) for k, v in outline.parameters.items()})
+        if not words and (name := _guessed(outline)):
+            hint = (
+                f"Name its column under `stands:` as `columns: {{{name}: HEADING}}`, "
+                f"or give all stands one `{name}:` under `parameters:`."
+            )
+            raise SimoptError(f"the stands have no {name}", self.sheet.header, hint)
+
+
+def _guessed(outline: Outline) -> str | None:
+    """A parameter that the model would have to pick by itself, as a curve among several."""
+    with warnings.catch_warnings(record=True, action="always") as said, suppress(SimoptError):
+        outline.model.new_options({k: str(v) for k, v in outline.parameters.items()})
+    planted = [outline.planted, *(s.settings for s in outline.states.values() if s.action == PLANT)]
+    for parameter in outline.model.parameters:
+        asked = any(str(each.message).endswith(f"SET {parameter.name}") for each in said or ())
+        if asked and not any(parameter.name in settings for settings in planted):
+            return parameter.name
+    return None
 
 
 def _objection(outline: Outline, own: Mapping[str, Value]) -> SimoptError | None:

@@ -18,6 +18,8 @@ from simopt.network.outline import Outline
 from simopt.stand.model import PLANT, Action, Amount, Model
 from simopt.stand.simulator import apply, stream
 
+LATER = "later "  # before one of a stand's own parameters: its value once it has regenerated
+
 Yields = Mapping[str, Amount]
 Luck = tuple[int, ...] | None  # where a noisy model's stream has got to
 
@@ -89,9 +91,10 @@ def growers_for(
     phases: Sequence[Outline], own: Mapping[str, Any], seed: int, known: dict[Any, Grower]
 ) -> Grower:
     """The first of a stand's growers. `known` lets stands with equal parameters share them."""
-    chain = []
-    for number, parameters in enumerate(phase_parameters(phases, own)):
-        key = (number, fingerprint(tuple(sorted(parameters.items()))))
+    chain, by_phase = [], phase_parameters(phases, own)
+    prints = [fingerprint(tuple(sorted(parameters.items()))) for parameters in by_phase]
+    for number, parameters in enumerate(by_phase):
+        key = (number, *prints[number:])  # a grower is shared along with its successors
         if key not in known:
             model = _bound(phases[number].model, parameters)
             known[key] = Grower(model, stream(model, seed))
@@ -103,9 +106,12 @@ def growers_for(
 
 def phase_parameters(phases: Sequence[Outline], own: Mapping[str, Any]) -> list[dict[str, Any]]:
     """A stand's own parameters, such as its site, last until an outline sets them anew."""
-    found = [{**phases[0].parameters, **own}]
+    later = {name.removeprefix(LATER): own[name] for name in own if name.startswith(LATER)}
+    now = {name: own[name] for name in own if not name.startswith(LATER)}
+    found = [{**phases[0].parameters, **now}]
     for before, phase in pairwise(phases):
-        found.append({**(found[-1] if phase.model is before.model else {}), **phase.parameters})
+        carried = found[-1] if phase.model is before.model else {}
+        found.append({**carried, **phase.parameters, **(later if len(found) == 1 else {})})
     return found
 
 

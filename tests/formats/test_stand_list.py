@@ -158,11 +158,24 @@ def test_a_mistake_in_the_forest_file(session, more, message):
 
 
 def test_a_column_of_curves_under_another_heading_is_not_passed_over_in_silence(session):
-    with pytest.warns(SimoptWarning) as warned:
-        plan(session, STANDS.replace("curve", "Yield curve"))
-    said = " ".join(str(each.message) for each in warned)
-    assert "add `columns: {curve: Yield curve}`" in said
-    assert "the first is used" in said
+    stands = STANDS.replace("curve", "Yield curve")
+    with pytest.raises(SimoptError, match=r"stands.csv:1: the stands have no curve.*`columns: "):
+        plan(session, stands)
+    with pytest.warns(SimoptWarning, match="add `columns: {curve: Yield curve}`"):
+        result = plan(session, stands, FOREST.replace("curves.csv", "curves.csv, curve: slow"))
+    assert result["objective"] == pytest.approx(2 * (4 * 75 + 4 * 55))
+
+
+@pytest.mark.parametrize("count", [3, 40])  # grown one by one, and as a batch
+def test_equal_stands_may_each_regenerate_in_their_own_way(session, count):
+    scales = [1 + n / 100 for n in range(count)]
+    rows = "".join(f"S{n},{n + 1},100,fast,{scale}\n" for n, scale in enumerate(scales))
+    forest = FOREST.replace("periods: 2", "periods: 7")
+    result = plan(session, "id,area,age,curve,regenerate_scale\n" + rows, forest)
+    # 500 m³/ha in year 5, and the next stand at age 60.
+    by_hand = sum((n + 1) * (500 + 300 * scale) for n, scale in enumerate(scales))
+    assert result["objective"] == pytest.approx(by_hand)
+    assert len(read_forest(Path("f.yaml"), Registry()).blocks) == 1
 
 
 def test_the_sample_still_opens(session):
