@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from simopt.forest.linking import Linking
 from simopt.forest.loop import Loop, State
-from simopt.forest.rules import AT_LEAST, Closing, Even, Flow, Limit, Linear, Row, Rule
+from simopt.forest.rules import AT_LEAST, Closing, Even, Flow, Limit, Linear, Measure, Row, Rule
 from simopt.forest.run import FEASIBILITY, Run, Stop
 
 PRICINGS = 20_000_000  # of one stratum, spent on an explanation
@@ -30,6 +30,8 @@ class Conflict:
     rows: Sequence[tuple[Rule, Row]]  # no plan meets them all
     # One of them, and the least by which it is missed while the others hold.
     crux: tuple[Rule, Row, float] | None = None
+    # Or a measure and period that they hold above 0, though no sequence adds to it.
+    void: tuple[Measure, int] | None = None
     # A rule, and a change to it alone that makes the forest feasible; None drops it.
     mends: list[tuple[Rule, Rule | None]] = field(default_factory=list)
     # Where no one rule will do: the least misses, in proportion, over all of them.
@@ -81,7 +83,13 @@ class _Inquiry:
         )
         own = np.arange(len(rows)) == crux
         feasible, state = self.run.meet(self.loop, self.rows & ~own)
-        if feasible:
+        if not feasible:
+            return
+        void = self.run.void(self.linking, self.rows, state)
+        if void is not None and len(rows[crux].terms) > 1:
+            measure, period = divmod(void, self.linking.problem.periods)
+            self.conflict.void = self.linking.view.measures[measure], period
+        else:
             slack = np.where(self.rows & ~own, state.answer.misses, np.inf)
             state = self._least(self.loop, own.astype(float), slack, self.linking.limits[crux])
             self.conflict.crux = self.rules[crux], rows[crux], float(state.answer.misses[crux])

@@ -47,12 +47,12 @@ def whole_lp(estate: Estate, linking: Linking, scales: Scales) -> tuple[Master, 
     return master, networks
 
 
-def solve(run: Run) -> tuple[Plan, Bound, Answer] | None:
+def solve(run: Run, warily: bool = False) -> tuple[Plan, Bound, Answer] | None:
     """The optimal plan, its bound and the LP's answer; or None if HiGHS finds none."""
     linking = run.linking
     master, networks = whole_lp(run.estate, linking, run.scales)
     # On any but a tiny forest, the interior point method is the quickest that HiGHS has.
-    method = "ipm" if len(master.worth) > FEW_ARCS else "simplex"
+    method = "ipm" if len(master.worth) > FEW_ARCS and not warily else "simplex"
     master.set(presolve="choose", simplex_strategy=1, solver=method)
     slack = linking.main.slack
     ranks = [linking.least_missed("rank", penalties, slack) for penalties in linking.ranks.values()]

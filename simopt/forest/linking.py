@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simopt.errors import Place, SimoptError, unknown
 from simopt.forest import limits
@@ -85,6 +86,17 @@ class Linking:
         prices = self.prices(stage, duals).reshape(-1, self.problem.periods)
         by_measure = dict(zip(self.view.measures, prices, strict=True))
         return Signal(self.problem.rate or 0.0, stage.worth, by_measure, iteration)
+
+    def forced(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The totals that these rows hold above 0, however faintly a chain of them may do so."""
+        up, down = self.matrix > 0, self.matrix < 0
+        waiting = rows & (up.sum(axis=1) == 1) & (self.limits >= 0)
+        waiting &= (self.limits > 0) | down.any(axis=1)
+        forced = np.zeros(self.size, bool)
+        while (ready := waiting & ~(down @ ~forced)).any():
+            forced |= up[ready].any(axis=0)
+            waiting &= ~ready
+        return forced
 
     def row_names(self) -> list[str]:
         """Names for the rows that outlast a change of their levels."""

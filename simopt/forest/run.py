@@ -114,7 +114,21 @@ class Run:
         state = self.latest = loop.optimise(
             stage, lambda s: s.answer.objective >= -s.noise or s.bound.value < -100 * s.noise
         )
-        return state.answer.objective >= -100 * state.noise, state
+        met = state.answer.objective >= -100 * state.noise
+        return met and self.void(loop.linking, rows, state) is None, state
+
+    def void(self, linking: Linking, rows: NDArray[Any], state: State) -> int | None:
+        """A total that these rows hold above 0, though no sequence adds to it.
+
+        A wide flow rule dwindles from period to period, until the LP takes its miss for rounding.
+        """
+        empty = state.answer.areas @ state.columns.amounts <= 0
+        for total in np.flatnonzero(empty & linking.forced(rows)) if empty.any() else ():
+            only = Stage("", 0.0, np.eye(1, linking.size, total)[0], 0.0 * rows, 0.0 * rows)
+            most, _ = self.estate.price(linking.signal(only, 0.0 * rows, 0), linking.view)
+            if self.estate.group_areas @ most.amounts[:, total] <= 0:
+                return int(total)
+        return None
 
     def optimise(self, loop: Loop, start: State) -> State:
         """From a feasible start: each rank of goals in turn, then the objective."""

@@ -104,6 +104,9 @@ def solve(
             unsolved = _unsolved(run)
             return replace(unsolved, status="infeasible", conflict=explain(run, loop))
         if settings.method == "direct":
+            # Under huge weights the interior point method may call a feasible LP infeasible.
+            if found := direct.solve(run, warily=True):
+                return _checked(run, *found)
             hint = "Try --method decomposition."
             raise SolverFailure("HiGHS found no optimum, though a plan exists", hint=hint)
         run.optimise(loop, state)

@@ -182,6 +182,9 @@ def conflict_lines(solution: Solution, conflict: Conflict) -> Iterator[str]:
             yield from (f"  - {row.text}" for row in (first, *rest))
     if conflict.crux:
         yield _crux(solution, *conflict.crux, alone=len(rows) == 1)
+    if conflict.void:
+        measure, period = conflict.void
+        yield f"No sequence of any unit gives any {measure} in period {period + 1}."
     if conflict.mends:
         yield (
             "The least change that mends it:"

@@ -82,3 +82,16 @@ def test_random_conflicts_are_irreducible_and_their_mends_are_least():
             assert optimum(replace(problem, rules=(*others, new)), table) is None
             mended += 1
     assert mended >= 5
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9, 0.999])
+def test_a_flow_that_dwindles_below_rounding_still_cannot_reach_nothing(share):
+    cuts = [Listed(str(n), {"volume": [100 * (k == n) for k in range(8)]}, 1) for n in range(7)]
+    rule = Flow(VOLUME, share, share, "previous", 100)
+    solution = solve(listed_problem([Listing(cuts, {})], [10], 8, rules=(rule,)))
+    assert solution.status == "infeasible"
+    assert len(solution.conflict.rows) == 8
+    assert solution.conflict.void == (VOLUME, 7)
+    assert solution.conflict.mends == [
+        (rule, None if share == 0.1 else replace(rule, fall=1, rise=1))
+    ]

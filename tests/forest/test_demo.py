@@ -91,7 +91,7 @@ def test_a_period_in_which_nothing_can_be_cut_is_named(cli):
     # No stage of the frame has its midpoint between years 30 and 35.
     ran = cli("decompose", "demo", "--periods", 20, "--period-length", 5)
     said = " ".join(ran.out.split())
-    assert "period 7 is at most 10% below period 6 is missed by 2.3915 million" in said  # 5 × 0.9⁷
+    assert "No sequence of any unit gives any volume in period 7." in said
     assert "drop the rule of volume within 10%" in said
 
 
@@ -105,3 +105,9 @@ def test_an_impossible_floor_explains_itself(cli):
     [result] = cli("--json", "decompose", "demo", "--min-volume", "5.471e6").json
     assert (result["ok"], result["status"], result["objective"]) == (False, "infeasible", None)
     assert result["conflict"]
+
+
+def test_the_direct_method_bears_a_huge_weight(session):
+    session.run("DECOMPOSE demo flow=none goal-volume=9e6 goal-weight=1e6")
+    by_method = [session.run(f"DECOMPOSE method={m}") for m in ("decomposition", "direct")]
+    assert by_method[1]["objective"] == pytest.approx(by_method[0]["objective"], rel=1e-9)
