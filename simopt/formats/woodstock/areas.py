@@ -16,6 +16,8 @@ def read_areas(lines: Sequence[Line], landscape: Landscape, file: str) -> tuple[
     seen: dict[tuple[str, ...], Codes] = {}
     end = len(landscape) + 1
     for line in lines:
+        if line.key.startswith("*a,"):
+            raise line.error("the columns are parted by commas", "Use spaces or tabs.")
         if line.key != "*a":
             error = line.unexpected(line.words[0], "*A")
             error.hint = error.hint or "If this line is a title, start it with ';'."
@@ -41,7 +43,7 @@ def read_areas(lines: Sequence[Line], landscape: Landscape, file: str) -> tuple[
 
 
 def _reconcile_lone_codes(lines: Sequence[Line], landscape: Landscape) -> None:
-    """Accept a second name for a theme's only code, if the areas never use the first.
+    """Accept a second name for a theme's only code, if several areas use it and none the first.
 
     Such a theme tells no stands apart, and real models leave it stale when they are copied.
     """
@@ -52,9 +54,9 @@ def _reconcile_lone_codes(lines: Sequence[Line], landscape: Landscape) -> None:
         used = Counter(line.words[at].casefold() for line in rows)
         if not used or used.keys() & landscape.groups[at - 1].keys():
             continue
-        code = used.most_common(1)[0][0]
+        code, count = used.most_common(1)[0]
         line = next(line for line in rows if line.words[at].casefold() == code)
-        if code != "?" and not line.unsupported(code):
+        if count > 1 and code != "?" and not line.unsupported(code):
             landscape.rename_lone_code(at - 1, line.words[at])
             warn(
                 f"the only code of theme {at} is {theme.codes[0]}, but the areas call it "

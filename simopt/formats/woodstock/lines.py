@@ -117,7 +117,7 @@ def blocks(lines: Iterable[Line], *keywords: str) -> Iterator[tuple[Line, list[L
         elif head:
             body.append(line)
         else:
-            error = line.unexpected(line.words[0], " or ".join(keywords).upper())
+            error = line.unexpected(line.words[0], " or ".join(map(str.upper, keywords)))
             error.hint = error.hint or "If this line is a title, start it with ';'."
             raise error
     if head:
@@ -251,11 +251,14 @@ def _uncomment(text: str, file: str) -> str:
 
 
 def _separates_columns(text: str, comment: re.Match[str]) -> bool:
-    """Whether a line is like `*A;pine;8;100`: several fields, and no space anywhere."""
+    """Whether a line is like `*A;pine;8;100`, with no space anywhere, or like `vol 1 5;9;12`."""
     start = comment.start()
     row = text[text.rfind("\n", 0, start) + 1 : comment.end()].strip()
     fields = row.rstrip(";").split(";")
-    return len(fields) > 2 and all(fields) and len(row.split()) == 1
+    if len(fields) < 3 or not all(fields):
+        return False
+    numbers = fields[0][-1].isdigit() and all(is_number(field.strip()) for field in fields[1:])
+    return numbers or len(row.split()) == 1
 
 
 def _decimal_mark(text: str) -> DecimalMark | None:

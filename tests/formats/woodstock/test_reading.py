@@ -195,6 +195,16 @@ def test_a_themes_only_code_may_have_another_name_in_every_area():
         assert best(**sections, are="*A south wild 3 1\n*A SOUTH wild 2 1") == 500
     message = refusal(**sections, are="*A south wild 3 1\n*A north wild 2 1")
     assert message.startswith("m.are:1: unknown theme 1 code 'south'")
+    assert refusal(**sections, are="*A south wild 3 1") == message
+
+
+def test_a_title_is_named_as_the_likely_cause():
+    message = refusal(yld="My yields\n" + SECTIONS["yld"])
+    assert message.startswith("m.yld:1: expected *Y or *YC, not 'My'. If this line is a title")
+
+
+def test_a_comment_may_touch_a_number_and_hold_semicolons():
+    assert best(are="*A pine wild 3 100;2019; cruised\n*A pine wild 3 1 ; 1;2;3") == 101 * 500
 
 
 def test_an_operand_that_no_stand_has_counts_as_0_with_a_warning():
@@ -228,6 +238,9 @@ SOURCE = "*CASE cut\n*SOURCE ? ?\n"
         ("are", "*A pine wild 3 12 050.5", 1, "write thousands without"),
         ("are", "*A pine wild 3 1.5 10,20", 1, "decimal comma"),
         ("are", "*A;pine;wild;3;1", 1, "semicolons"),
+        ("are", "*A pine wild 3 1;2,5;3", 1, "semicolons"),
+        ("are", "*A,pine,wild,3,1", 1, "parted by commas"),
+        ("yld", "*Y ? ?\nvol 1 10; 20; 30", 2, "semicolons"),
         ("are", "*A pine wild 3 1 _LOCK 2", 1, "_LOCK is not supported"),
         ("are", "pine wild 3 1", 1, "expected *A"),
         ("are", "*A pine wild 3 #size", 1, "unknown constant '#size'"),
