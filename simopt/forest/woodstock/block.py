@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simopt.forest.block import VOLUME, Floats, Flows, Ints, Prices, Steps
-from simopt.forest.woodstock.cautions import check_early_ages
+from simopt.forest.woodstock.cautions import check_early_ages, check_targets
 from simopt.forest.woodstock.commodities import Commodities
 from simopt.forest.woodstock.dynamics import Dynamics
 from simopt.forest.woodstock.flows import lay_out
@@ -34,6 +34,7 @@ class WoodstockBlock:
         self.ledger = self.network.ledger
         self.amounts = {name: self.ledger.amounts(given) for name, given in terms.items()}
         self._spans = {name: _span(amounts) for name, amounts in self.amounts.items()}
+        check_targets(self.ledger)
         check_early_ages(self.ledger, terms)
         self._last: tuple[object, Decisions] | None = None
 

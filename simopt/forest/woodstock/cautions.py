@@ -1,6 +1,6 @@
 """Checks on a model that reads well, but may not mean what its author intended."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -10,7 +10,7 @@ from simopt.errors import Place, SimoptError, warn
 from simopt.forest.woodstock.commodities import Commodities
 from simopt.forest.woodstock.dynamics import Dynamics, Stands
 from simopt.forest.woodstock.ledger import Ledger
-from simopt.forest.woodstock.model import AGE, AREA, PERIOD, Codes, Curve, Model, comparisons
+from simopt.forest.woodstock.model import AGE, PERIOD, Codes, Curve, Model, comparisons
 from simopt.forest.woodstock.strata import Flags, Masks
 from simopt.forest.woodstock.yields import Yields
 
@@ -40,45 +40,36 @@ def check_age_unit(model: Model) -> None:
 
 
 def check_curves(model: Model) -> None:
-    """Land with no yield curve at all is an error if it can be cut, and else draws a warning."""
-    curves = Masks(
-        [y.mask for ys in model.yields.values() for y in ys if isinstance(y.value, Curve)]
-    )
-    lacking = {c for c in {r.codes for r in model.records} if curves.first(c) is None}
-    if not lacking or not model.yields:
+    """Land with no yield curve is an error: even where it is never cut, it counts in the stock."""
+    bare = _without_curves(model, {record.codes for record in model.records})
+    if record := next((record for record in model.records if record.codes in bare), None):
+        message = f"{model.spell(record.codes)} has no yield curve"
+        hint = "Add a *Y whose mask fits it, with a curve of 0 if nothing grows there."
+        raise SimoptError(message, record.place, hint)
+
+
+def check_targets(ledger: Ledger) -> None:
+    """Warn of land that a transition leaves with no yield curve. It may be waiting for planting."""
+    dynamics, model = ledger.dynamics, ledger.dynamics.model
+    if not (bare := _without_curves(model, dynamics.strata.codes)):
         return
-    bare = np.array([record.codes in lacking for record in model.records])
-    dynamics = Dynamics(model)
-    counted = {
-        event
-        for output in model.outputs.values()
-        for term in output.terms
-        for event in term.events
-        if term.measure != AREA
-    }
-    for number, action in enumerate(model.actions):
-        # Planting is for bare land and young stands: an action for grown stands is a cut.
-        cuts, open_to = action.name.casefold() in counted, np.zeros(len(bare), bool)
-        stands = dynamics.start
-        for period in range(1, model.periods + 1):
-            operable = dynamics.operable(number, stands, period, dynamics.yields)
-            cuts |= bool((operable & ~bare & (stands.ages > model.step)).any())
-            open_to |= operable & bare
-            stands = dynamics.grown(stands)
-        if cuts and open_to.any():
-            record = model.records[open_to.argmax()]
-            raise SimoptError(
-                f"{model.spell(record.codes)} has no yield curve, and is open to {action.name}",
-                record.place,
-                "Add a *Y whose mask fits it, with a curve of 0 if nothing grows there.",
-            )
-    records = [record for record in model.records if record.codes in lacking]
-    others = f" and {len(lacking) - 1} other combinations of codes" if len(lacking) > 1 else ""
-    warn(
-        f"there is no yield curve for {model.spell(records[0].codes)}{others}, "
-        f"so {sum(record.area for record in records):,.6g} ha yield nothing as they are",
-        records[0].place,
-    )
+    is_bare = np.array([codes in bare for codes in dynamics.strata.codes])
+    for event, stands in enumerate(ledger.stands[:-1]):
+        growing = stands.take(~is_bare[stands.strata])
+        for rows, source in dynamics.sources(event, growing):
+            after = dynamics.outcomes(event, growing.take(rows)).stands
+            if source and len(left := after.strata[is_bare[after.strata]]):
+                codes = model.spell(dynamics.strata.codes[left[0]])
+                message = f"this source leads to {codes}, which has no yield curve"
+                warn(f"{message} and so yields nothing", source.place)
+                return
+
+
+def _without_curves(model: Model, strata: Iterable[Codes]) -> set[Codes]:
+    """None, in a model that has no yields and so counts only area."""
+    masks = [y.mask for ys in model.yields.values() for y in ys if isinstance(y.value, Curve)]
+    curves = Masks(masks)
+    return {codes for codes in strata if model.yields and curves.first(codes) is None}
 
 
 def check_early_ages(ledger: Ledger, commodities: Commodities) -> None:

@@ -94,9 +94,10 @@ class Dynamics:
         """What the event makes of each of these stands, which must not be none."""
         resets = self.events[event].resets_age
         parts = []
-        for rows, targets in self._targets(event, stands):
+        unchanged = (Target((None,) * len(self.model.themes), 1.0),)
+        for rows, source in self.sources(event, stands):
             strata, ages, locks = stands.take(rows)
-            for target in targets:
+            for target in source.targets if source else unchanged:
                 age = 0 if target.age is None and resets else target.age
                 parts.append((
                     rows,
@@ -116,16 +117,17 @@ class Dynamics:
         codes = self.strata.codes[stands.strata[row]]
         return f"{self.model.spell(codes)} at age {stands.ages[row]}"
 
-    def _targets(self, event: int, stands: Stands) -> Iterator[tuple[Ints, tuple[Target, ...]]]:
+    def sources(self, event: int, stands: Stands) -> Iterator[tuple[Ints, Source | None]]:
+        """The stands that each source takes. Only death can do without one."""
         for positions, rows in self._sources[event].groups(stands.strata):
             for position in positions:
                 source = self.events[event].sources[position]
                 fits = _within(stands.ages[rows], source)
                 if fits.any():
-                    yield rows[fits], source.targets
+                    yield rows[fits], source
                     rows = rows[~fits]
             if len(rows) and event == self.death:
-                yield rows, (Target((None,) * len(self.model.themes), 1.0),)
+                yield rows, None
             elif len(rows):
                 raise self._no_source(self.events[event], stands, rows[0])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt.errors import SimoptError, warn
 from simopt.forest.block import Floats, Ints
-from simopt.forest.woodstock.cautions import check_early_ages
+from simopt.forest.woodstock.cautions import check_early_ages, check_targets
 from simopt.forest.woodstock.commodities import Accounts, open_accounts
 from simopt.forest.woodstock.dynamics import Dynamics, Stands
 from simopt.forest.woodstock.ledger import Ledger
@@ -54,6 +54,7 @@ def replay(model: Model, schedule: Iterable[Entry], maximize: str | None = None)
         lots.append((standing, Stands.of(keys)))
         weights.append((period, areas.copy()))
     ledger, found = Ledger.shared(dynamics, lots)
+    check_targets(ledger)
     check_early_ages(ledger, accounts.commodities)
     entries = np.concatenate(found)
     periods = np.concatenate([np.full(len(part), period) for period, part in weights])

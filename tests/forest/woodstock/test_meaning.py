@@ -275,11 +275,25 @@ def test_an_operable_stand_with_no_source_is_an_error_once_it_can_be_reached():
     assert refusal(trn=trn).startswith("m.act:3: pine planted at age 2 is operable for cut, but no")
 
 
-def test_a_stand_with_no_curve_is_an_error_if_it_can_be_cut_and_else_a_warning():
+def test_a_stand_with_no_curve_is_an_error_even_if_it_cannot_be_cut():
     yld = "*Y pine ?\nvol 1 100 200 300 400 500 600\n"
+    act = "*ACTION cut Y\n*OPERABLE cut\npine ? _AGE >= 2"
     assert refusal(yld=yld).startswith("m.are:2: spruce wild has no yield curve")
-    with pytest.warns(SimoptWarning, match=r"m\.are:2: .* spruce wild, so 50 ha yield nothing"):
-        assert best(yld=yld, act="*ACTION cut Y\n*OPERABLE cut\npine ? _AGE >= 2") == 50_000
+    assert refusal(yld=yld, act=act) == refusal(yld=yld)
+    assert best(yld=yld + "*Y spruce ?\nvol 1 0", act=act) == 100 * 500
+
+
+def test_a_target_with_no_curve_draws_a_warning_at_its_source():
+    changes = {
+        "are": PINE,
+        "yld": "*Y ? wild\nvol 1 100 200 300 400 500\n",
+        "trn": "*CASE cut\n*SOURCE ? planted\n*TARGET ? ? 100\n*SOURCE ? ?\n*TARGET ? planted 100",
+    }
+    warning = r"m\.trn:4: this source leads to pine planted, which has no yield curve"
+    with pytest.warns(SimoptWarning, match=warning):
+        assert best(**changes) == 100 * 500
+    with pytest.warns(SimoptWarning, match=warning):
+        assert replayed("pine wild 3 100 cut 1", **changes)["standing"] == [0, 0, 0]
 
 
 def test_maximising_a_yield_counts_what_cuts_and_thinnings_remove():
