@@ -47,6 +47,9 @@ def open_accounts(model: Model, maximize: str | None) -> Accounts:
         raise SimoptError(f"no action harvests {maximize}", hint=f"{hint} Or name an output.")
     maximised = VOLUME if by_yield else wanted and names.get(wanted, wanted)
     note = f"Volume is {meanings[VOLUME]}, and stock is {meanings[STOCK]}."
+    counted = {event for term in commodities[VOLUME] for event in term.events}
+    if idle := [action.name for action in model.actions if action.name.casefold() not in counted]:
+        note += f" No volume comes from {', '.join(idle)}."
     return Accounts(commodities, names, maximised, note)
 
 

@@ -26,7 +26,9 @@ class Succession(Rule):
 
     def __str__(self) -> str:
         rise = self.steps.up if math.isfinite(self.steps.up) else None
-        return str(Flow(self.measure, self.steps.down, rise, periods=self.periods))
+        # The first period listed is only a reference for the second.
+        held = self.periods and (self.periods[1:] or self.periods)
+        return str(Flow(self.measure, self.steps.down, rise, periods=held))
 
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
         sides = ((AT_LEAST, self.steps.down, "below"), (AT_MOST, self.steps.up, "above"))
@@ -48,6 +50,10 @@ def make_problem(model: Model, maximize: str | None = None, rate: float | None =
     names = [f"{model.spell(r.codes)} {r.age}".replace(" ", "/") for r in model.records]
     areas = np.array([record.area for record in model.records])
     notes = [area_note(model), accounts.note]
+    if not maximize and model.objective and len(model.objective.periods) < model.periods:
+        counted = [period - 1 for period in model.objective.periods]
+        some = f"period{'s' * (len(counted) > 1)} {rules.runs(counted)}" if counted else "no period"
+        notes.append(f"The objective counts {some}, out of {model.periods}.")
     if rate:
         notes.append(
             f"The objective is discounted at {rules.percent(rate)} from each period's start."

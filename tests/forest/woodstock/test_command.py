@@ -60,8 +60,19 @@ def test_an_infeasible_constraint_is_quoted(cli):
 def test_the_summary_words_each_rule(cli):
     rules = "*CONSTRAINTS\n_NDY(standing) 1..2\n_SEQ(wood + thinnings, 5%, 9%) 1..3"
     text = " ".join(cli("decompose", write(**THINNING, **more(opt=rules))).out.split())
-    assert "standing never below the period before in periods 1" in text
+    assert "standing never below the period before in period 2." in text
     assert "wood + thinnings at most 9% below and at most 5% above" in text
+
+
+def test_the_summary_says_which_periods_and_actions_do_not_count(cli):
+    feed = more(
+        act="*ACTION feed N\n*OPERABLE feed\n? ? _AGE = 3",
+        trn="*CASE feed\n*SOURCE ? ?\n*TARGET ? ? 100",
+    )
+    folder = write(**feed, opt="*OBJECTIVE\n_MAX wood 1")
+    text = " ".join(cli("decompose", folder).out.split())
+    assert "No volume comes from feed. The objective counts period 1, out of 3." in text
+    assert "The objective counts" not in cli("decompose", folder, "--maximize", "wood").out
 
 
 def test_out_spares_the_users_own_schedule_and_replaces_ours(cli):
