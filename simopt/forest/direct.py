@@ -148,7 +148,7 @@ def _sequences(
     amounts |= {n: (paths @ flows.amounts[n].T).toarray() for n in amounts if n in flows.amounts}
     steps = flows.steps(arcs)
     steps = steps._replace(owner=owners[steps.owner], share=steps.share * shares[steps.owner])
-    order = np.lexsort((steps.year, steps.owner))
+    order = np.lexsort((steps.year.round(6), steps.owner))  # within a year, as the block has them
     return Sequences(
         np.array([stratum for stratum, _, _ in peeled], np.intp),
         np.ones(count, np.intp),

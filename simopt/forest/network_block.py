@@ -247,16 +247,15 @@ class NetworkBlock:
 
     def steps(self, owners: Ints, arcs: Ints, lanes: Ints) -> Steps:
         done = self.ledger.actions(arcs, lanes)
-        order = np.argsort(owners[done.which], kind="stable")
-        year, action, volume = done.year[order], done.action[order], done.volume[order]
+        year, action, volume = done.year, done.action, done.volume
         return Steps(
-            owner=owners[done.which[order]],
+            owner=owners[done.which],
             period=((year + SLACK) // self.stands.calendar.length).astype(np.intp),
             year=year,
             action=np.where(action != "", action, np.where(volume != 0, "cut", "pay")),
-            state=done.state[order],
-            age=done.age[order],
-            share=np.ones(len(order)),
+            state=done.state,
+            age=done.age,
+            share=np.ones(len(year)),
             volume=volume,
         )
 

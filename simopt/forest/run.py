@@ -123,7 +123,7 @@ class Run:
         A wide flow rule dwindles from period to period, until the LP takes its miss for rounding.
         """
         empty = state.answer.areas @ state.columns.amounts <= 0
-        for total in np.flatnonzero(empty & linking.forced(rows)) if empty.any() else ():
+        for total in np.flatnonzero(empty & linking.forced(rows)).tolist() if empty.any() else ():
             only = Stage("", 0.0, np.eye(1, linking.size, total)[0], 0.0 * rows, 0.0 * rows)
             most, _ = self.estate.price(linking.signal(only, 0.0 * rows, 0), linking.view)
             if self.estate.group_areas @ most.amounts[:, total] <= 0:

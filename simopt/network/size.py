@@ -37,8 +37,8 @@ class SizeGuard:
         if arcs > limits.GRAPH_ARCS or size > limits.GRAPH_BYTES:
             advice = "Use a smaller keep" if self.keeping else "Use keep=n, such as keep=5"
             raise SimoptError(
-                f"split by the stand's state, the graph would reach about {arcs:,.0f} arcs and"
-                f" {size / 1e9:,.1f} GB; the limits are {limits.GRAPH_ARCS:,} arcs and"
+                f"split by the stand's state, the graph would reach about {_rough(arcs)} arcs and"
+                f" {_rough(size / 1e9)} GB; the limits are {limits.GRAPH_ARCS:,} arcs and"
                 f" {limits.GRAPH_BYTES / 1e9:g} GB",
                 self.layout.phases[0].place,
                 f"{advice}, to follow only the most promising stands at each node.",
@@ -85,6 +85,10 @@ def check_memory() -> None:
             hint="Use `keep:` or fewer choices, round the stands' numbers so that more are"
             " equal, or spread them over machines with --scheduler.",
         )
+
+
+def _rough(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.12g}"
 
 
 def _bytes(value: Any) -> int:

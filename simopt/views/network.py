@@ -145,6 +145,8 @@ def adopted(policy: Policy, solution: Solution) -> Result:
     ]
     if solution.terms.prices:
         parts.append(Text("Its objective leaves out the prices that were added for SOLVE."))
+    if model.noisy:
+        parts.append(Text("SOLVE saw one random run; OPTIMIZE takes a mean, which may be lower."))
     data = {
         "label": policy.label,
         "model": model.name,

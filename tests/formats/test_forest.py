@@ -128,3 +128,15 @@ def test_mutated_files_give_a_plan_or_a_message(session, text, data):
         text = text[:start] + data.draw(st.sampled_from(WORDS) | st.text(max_size=4)) + text[end:]
     with suppress(SimoptError):
         assert repr(plan(session, text))
+
+
+@pytest.mark.parametrize("method", ["decomposition", "direct"])
+def test_a_repeated_cycle_is_planted_after_the_cut_of_the_same_year(session, method):
+    Path("y.csv").write_text("age,volume\n0,0\n100,500\n")
+    Path("f.yaml").write_text(
+        "periods: 3\nperiod_length: 10\nrate: 3%\nmodel: table\n"
+        "parameters: {file: y.csv, regeneration_cost: 1}\n"
+        "units: {A: {area: 1, states: {cut: {years: 15, action: clearcut}}}}\n"
+    )
+    session.run(f"DECOMPOSE f.yaml method={method} out=plan")
+    assert "plant 0, clearcut (cut) 15, plant 15" in Path("plan/sequences.csv").read_text("utf-8")

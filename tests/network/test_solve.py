@@ -145,7 +145,7 @@ def test_other_rates_and_prices_call_the_model_no_more(keep):
 def test_a_graph_too_large_is_refused_early_and_keep_solves_it():
     network = Network(thinnings(Toy, ((25, 3),)))
     assert network.counts.sequences == (3**25 - 1) // 2
-    with pytest.raises(SimoptError, match=r"would reach about [\d,]+ arcs and .* GB.* keep="):
+    with pytest.raises(SimoptError, match=r"reach about [\d,.e+]{3,15} arcs and .* GB.* keep="):
         network.solve(Terms(0.03))
     assert not network.solve(Terms(0.03, keep=2)).graph.exact
 
