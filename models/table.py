@@ -142,10 +142,13 @@ class Table(Model[Stand]):
                     raise (error if word in error.message else second) from None
                 hint = f"As a column: {error.hint} As a curve: {second.hint}"
                 raise SimoptError(f"'{word}' is no column or curve", error.place, hint) from None
-        if len(model.curves) > 1 and "curve" not in named:
+        if model.guessed():
             names = listed(curve.name for curve in model.curves)
             warn(f"the table has the curves {names}; the first is used until you SET curve")
         return named
+
+    def guessed(self) -> str | None:
+        return "curve" if len(self.curves) > 1 and not self.p.curve else None
 
     @classmethod
     def _from_options(cls, options: Mapping[str, str]) -> "Table":

@@ -1,8 +1,6 @@
 """Stand lists: a table with a row for each stand, and a column for whatever differs."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
@@ -299,14 +297,9 @@ class StandList:
 
 def _guessed(outline: Outline) -> str | None:
     """A parameter that the model would have to pick by itself, as a curve among several."""
-    with warnings.catch_warnings(record=True, action="always") as said, suppress(SimoptError):
-        outline.model.new_options({k: str(v) for k, v in outline.parameters.items()})
+    name = outline.model(outline.parameters).guessed()
     planted = [outline.planted, *(s.settings for s in outline.states.values() if s.action == PLANT)]
-    for parameter in outline.model.parameters:
-        asked = any(str(each.message).endswith(f"SET {parameter.name}") for each in said or ())
-        if asked and not any(parameter.name in settings for settings in planted):
-            return parameter.name
-    return None
+    return None if any(name in settings for settings in planted) else name
 
 
 def _objection(outline: Outline, own: Mapping[str, Value]) -> SimoptError | None:

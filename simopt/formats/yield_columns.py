@@ -124,7 +124,7 @@ def chosen_series(sheet: Sheet, series: dict[str, Series], given: str, option: s
         return series[key(given)]
     plain = [prefix for prefix in series if prefix in ("", "age", *VOLUMES)] or list(series)
     if len(plain) > 1:
-        hint = f"Choose one with {option}=: {listed(plain)}."
+        hint = _choose(option, plain)
         raise SimoptError("several series of columns could hold the volumes", sheet.header, hint)
     return series[plain[0]]
 
@@ -147,7 +147,7 @@ def no_plain_column(sheet: Sheet, option: str, candidates: Sequence[int]) -> Sim
     if not candidates:
         message = f"row {sheet.header_line} heads no column of numbers that could be the {option}"
         return SimoptError(message, sheet.header, f"Its columns are {listed(sheet.names)}.")
-    hint = f"Choose one with {option}=: {listed(sheet.names[n] for n in candidates)}."
+    hint = _choose(option, [sheet.names[n] for n in candidates])
     message = f"no column in row {sheet.header_line} is plainly the {option}"
     return SimoptError(message, sheet.header, hint)
 
@@ -164,3 +164,8 @@ def _groups_rows(sheet: Sheet, column: int) -> bool:
 
 def _separates(sheet: Sheet, column: int, ages: Sequence[float]) -> bool:
     return len(set(zip(sheet.columns[column], ages, strict=True))) == len(ages)
+
+
+def _choose(option: str, names: Sequence[str]) -> str:
+    in_a_file = f"In a policy or forest file, that is the parameter {option}_column."
+    return f"Choose one with {option}=: {listed(names)}. {in_a_file}"

@@ -130,6 +130,10 @@ class Model(ABC, Generic[Stand]):
     def check(self) -> None:
         """Raise `SimoptError` if the parameters, each within its limits, will not do together."""
 
+    def guessed(self) -> str | None:
+        """A parameter that was left out and is being guessed, as a curve among several."""
+        return None
+
     def routine(self, stand: Stand, age: Amount) -> Iterable[Action]:
         """Actions that happen whatever is decided, after the stand's age and up to `age`."""
         return ()
