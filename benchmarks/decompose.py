@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 import simopt
 from simopt import bundled
-from simopt.formats.forest import read_forest
+from simopt.formats.forest.file import read_forest
 from simopt.stand.registry import Registry
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

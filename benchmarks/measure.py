@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simopt.stand.fields import Column
+from simopt.views.render.text import as_text
 from simopt.views.result import Table
-from simopt.views.text import as_text
 
 SIMOPT = [sys.executable, "-m", "simopt"]
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from measure import SIMOPT, run_process, show
 
-from simopt.formats.forest import read_forest
+from simopt.formats.forest.file import read_forest
 from simopt.stand.registry import Registry
 
 FOREST = """\

@@ -15,8 +15,8 @@ from numpy.random import Generator
 
 from simopt import Action, Column, Model, Outcome, Parameter, Refused, SimoptError, Variable, limits
 from simopt.errors import Place, unknown, warn
-from simopt.formats.yield_columns import listed
-from simopt.formats.yield_table import Curve, Layout, read_yield_table
+from simopt.formats.tables.yield_columns import listed
+from simopt.formats.tables.yield_table import Curve, Layout, read_yield_table
 from simopt.numerals import read_with_mark, spell
 from simopt.policy.policy import accept_parameter
 from simopt.stand.amounts import choose, setting

@@ -12,7 +12,7 @@ from simopt.shell.shell import Shell
 from simopt.shell.table import COMMANDS, FILE_OPTIONS, Command, find_command
 from simopt.shell.words import join_words, take_field
 from simopt.stand.fields import Field
-from simopt.views.cells import harmless
+from simopt.views.render.cells import harmless
 
 Offers = Mapping[str, str]  # each word, with its description
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from simopt.views.cells import harmless
+from simopt.views.render.cells import harmless
 from simopt.views.result import Part
 
 
@@ -20,7 +20,7 @@ class Turn(NamedTuple):
     @property
     def output(self) -> list[str]:
         """As a batch prints it, whatever the terminal's width was."""
-        from simopt.views.text import as_text
+        from simopt.views.render.text import as_text
 
         said = [line for text in self.said for line in harmless(text).split("\n")]
         return said + (as_text(self.parts).split("\n") if self.parts else [])

@@ -26,7 +26,7 @@ from simopt.shell.journal import Turn
 from simopt.shell.lessons import borrow, find_transcript
 from simopt.shell.screen import JsonScreen, Screen, TextScreen
 from simopt.shell.words import as_path
-from simopt.views.html import Heading, Item, Listing, page
+from simopt.views.render.html import Heading, Item, Listing, page
 from simopt.views.result import Result, Text
 
 NEXT, PROMPT, QUIT, INTERRUPT = "next", "prompt", "quit", "interrupt"

@@ -7,7 +7,7 @@ import textwrap
 import time
 from typing import Any, TextIO
 
-from simopt.views.cells import harmless
+from simopt.views.render.cells import harmless
 from simopt.views.result import Part, Result, Text
 
 _PLAIN_WIDTH = 80  # off a terminal, so that the same input gives the same output
@@ -64,7 +64,7 @@ class TextScreen(Screen):
         self.paint([text])
 
     def paint(self, parts: list[Part], wrap: bool = True) -> None:
-        from simopt.views.text import as_text
+        from simopt.views.render.text import as_text
 
         if parts:
             width = self.width if wrap else 10_000
@@ -86,7 +86,7 @@ class TextScreen(Screen):
         self.end_status()
         self.paint(list(result.parts))
         if result.charts and result.draw_at_once and (self.pictures or result.command == "plot"):
-            from simopt.views.terminal_plot import draw
+            from simopt.views.render.terminal_plot import draw
 
             unicode = (self.out.encoding or "").casefold().startswith("utf")
             charts = result.charts()
@@ -148,7 +148,7 @@ class JsonScreen(TextScreen):
         self.write(self.err, harmless(text))
 
     def show(self, result: Result) -> None:
-        from simopt.views.export import json_text
+        from simopt.views.render.export import json_text
 
         self.end_status()
         self.write(self.out, json_text(result))

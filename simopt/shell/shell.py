@@ -158,7 +158,7 @@ class Shell:
     def write_unit(self, unit: int, parts: Sequence[Part]) -> None:
         """Add to what this session has printed on a logical unit, if it is assigned."""
         if unit in self.units:
-            from simopt.views.text import as_text
+            from simopt.views.render.text import as_text
 
             sharing = min(n for n, path in self.units.items() if path == self.units[unit])
             text = self._printed.get(sharing, "") + as_text(parts, width=200) + "\n\n"

@@ -17,7 +17,7 @@ from simopt.shell.folders import state_folder
 from simopt.shell.resume import save_session
 from simopt.shell.screen import is_live
 from simopt.shell.shell import Shell
-from simopt.views.cells import harmless
+from simopt.views.render.cells import harmless
 
 PROMPT = "? "
 WELCOME = f"""\

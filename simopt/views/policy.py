@@ -6,7 +6,7 @@ from simopt.policy.policy import Policy
 from simopt.stand.fields import Column, Field, Value
 from simopt.stand.model import MODEL_PARAMETER
 from simopt.stand.registry import ModelClass
-from simopt.views.cells import format_cell
+from simopt.views.render.cells import format_cell
 from simopt.views.result import Part, Result, Table, Text
 
 

@@ -46,7 +46,7 @@ class Result:
         return self.data[key]
 
     def __repr__(self) -> str:
-        from simopt.views.text import as_text
+        from simopt.views.render.text import as_text
 
         return as_text(self.parts)
 

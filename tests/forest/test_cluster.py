@@ -14,7 +14,7 @@ from simopt.forest.cluster import host_maker
 from simopt.forest.estate import Estate
 from simopt.forest.run import Watchers
 from simopt.forest.solve import solve
-from simopt.formats.forest import read_forest
+from simopt.formats.forest.file import read_forest
 from simopt.stand.registry import Registry
 from tests.small_woodstock import THINNING, write
 

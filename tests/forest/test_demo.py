@@ -4,7 +4,7 @@ import highspy
 import pytest
 
 from simopt import SimoptError, bundled
-from simopt.formats.forest import read_forest
+from simopt.formats.forest.file import read_forest
 from simopt.network.counting import count
 from simopt.stand.registry import Registry
 

@@ -7,7 +7,7 @@ import pytest
 from simopt import SimoptError, bundled
 from simopt.forest.block import Prices
 from simopt.forest.network_block import network_builders
-from simopt.formats.forest import read_forest
+from simopt.formats.forest.file import read_forest
 from simopt.network import limits
 from simopt.network.counting import count
 from simopt.network.frame import Frame

@@ -11,7 +11,7 @@ from simopt.forest.master import Master, SolverFailure
 from simopt.forest.rules import AT_LEAST, Closing, Flow, Limit
 from simopt.forest.run import Settings, Watchers
 from simopt.forest.solve import solve
-from simopt.formats.mps import mps_bytes
+from simopt.formats.forest.mps import mps_bytes
 from tests.forest.listed_forests import (
     VOLUME,
     listed_problem,

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 from simopt import Column, Result, SimoptError
 from simopt.views.chart import Arrows, Bars, Chart, Contours, Line, Points
-from simopt.views.export import csv_bytes, json_text, xlsx_bytes
-from simopt.views.figure import figure_bytes
-from simopt.views.html import page
+from simopt.views.render.export import csv_bytes, json_text, xlsx_bytes
+from simopt.views.render.figure import figure_bytes
+from simopt.views.render.html import page
+from simopt.views.render.terminal_plot import draw
+from simopt.views.render.text import as_text
 from simopt.views.result import Table, Text
-from simopt.views.terminal_plot import draw
-from simopt.views.text import as_text
 
 NASTY = ["[bold]", "<script>", "=1+1", "\x1b[2J", ":smile:", "$x^$"]
 TABLE = Table("[/t]", [Column("id"), Column("v", "[m3/ha]")], [(text, -1.5) for text in NASTY])

@@ -18,14 +18,14 @@ from simopt.forest.problem import Problem
 from simopt.forest.run import Memory, Settings, Watchers
 from simopt.forest.solve import Solution
 from simopt.formats.access import source
-from simopt.formats.forest import bundled_forests, parse_period_length, read_forest
+from simopt.formats.forest.file import bundled_forests, parse_period_length, read_forest
 from simopt.formats.saving import make_folder, save
 from simopt.formats.text import read_bytes
 from simopt.formats.yaml_tree import read_yaml
 from simopt.numerals import parse_rate, parse_whole
 from simopt.shell.words import Quoted, Words, as_path
 from simopt.stand.fields import Column
-from simopt.views.forest import decompose_result, progress, report_files
+from simopt.views.forest.summary import decompose_result, progress, report_files
 from simopt.views.result import Result, Table, Text
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def decompose(shell: Shell, words: Words) -> Result:
 
 def why(shell: Shell, words: Words) -> Result:
     from simopt.forest.why import find_unit, reasons
-    from simopt.views.forest_why import why_result
+    from simopt.views.forest.why import why_result
 
     work = _last(shell)
     word = ("/" if work.woodstock else " ").join(words.plain)
@@ -218,7 +218,7 @@ def _solve(
         return sweep(problem, settings, estate, memory, watchers), []
     if settings.method == "direct":
         raise SimoptError("the direct method is one step, so it keeps no checkpoint")
-    from simopt.formats.checkpoint import Checkpoint
+    from simopt.formats.forest.checkpoint import Checkpoint
 
     checkpoint = Checkpoint(file, problem)
     saved = checkpoint.load(len(estate.group_areas))
@@ -269,7 +269,7 @@ def _write(
 ) -> list[str]:
     notes, problem = [], solution.problem
     if "mps" in files:
-        from simopt.formats.mps import mps_bytes
+        from simopt.formats.forest.mps import mps_bytes
 
         shell.status("Writing the LP")
         save(files["mps"], mps_bytes(solution))

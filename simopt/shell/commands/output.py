@@ -21,7 +21,7 @@ from simopt.formats.transcript import (
 from simopt.numerals import parse_whole
 from simopt.shell.shell import Shell
 from simopt.shell.words import Words, as_path
-from simopt.views.export import csv_bytes, json_text, xlsx_bytes
+from simopt.views.render.export import csv_bytes, json_text, xlsx_bytes
 from simopt.views.result import Result, Table, Text
 
 
@@ -40,7 +40,7 @@ def plot(shell: Shell, words: Words) -> Result:
         raise SimoptError(f"after the file PLOT takes a picture's number, not '{names[1]}'")
     path = as_path(names[0])
     kind = _kind(path, ("png", "svg", "pdf"))
-    from simopt.views.figure import figure_bytes
+    from simopt.views.render.figure import figure_bytes
 
     save(path, figure_bytes(charts, kind))
     return Result({"of": last.command, "file": str(path)}, [Text(f"Drew {path}.")])

@@ -5,8 +5,8 @@ from typing import Any
 
 from simopt.formats.woodstock import replay_woodstock
 from simopt.shell.shell import Shell
+from simopt.views.forest.woodstock import replay_result
 from simopt.views.result import Result
-from simopt.views.woodstock import replay_result
 
 
 def replay_schedule(shell: Shell, path: Path, schedule: Path, **options: Any) -> Result:

@@ -15,10 +15,10 @@ from simopt.errors import Place, SimoptError, located, shorten, unknown, warn
 from simopt.forest import limits as forest_limits
 from simopt.forest.block import Floats, Ints
 from simopt.forest.options import parse_amount
-from simopt.formats.forest_batches import Batch, distinct, named_outline
-from simopt.formats.forest_rules import parsed
+from simopt.formats.forest.batches import Batch, distinct, named_outline
+from simopt.formats.forest.rules import parsed
 from simopt.formats.outline import OutlineReader
-from simopt.formats.sheet import Sheet, key, read_sheet
+from simopt.formats.tables.sheet import Sheet, key, read_sheet
 from simopt.formats.yaml_tree import Node
 from simopt.network.grower import LATER
 from simopt.network.outline import REGENERATE, Outline, clearcut_outline

@@ -10,7 +10,7 @@ from openpyxl import Workbook
 
 from simopt import SimoptError
 from simopt.errors import SimoptWarning
-from simopt.formats.forest import read_forest
+from simopt.formats.forest.file import read_forest
 from simopt.stand.registry import Registry
 from tests.forms import SAVED_FORMS
 
@@ -179,7 +179,7 @@ def test_equal_stands_may_each_regenerate_in_their_own_way(session, count):
 
 
 def test_the_sample_still_opens(session):
-    sample = Path(__file__).parents[1] / "samples" / "format1" / "forest_stands"
+    sample = Path(__file__).parents[2] / "samples" / "format1" / "forest_stands"
     by_method = [session.decompose(sample, method=m) for m in ("decomposition", "direct")]
     assert [round(result["objective"]) for result in by_method] == [1_668_098] * 2
 

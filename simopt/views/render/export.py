@@ -11,7 +11,7 @@ from typing import Any
 from simopt.errors import SimoptError
 from simopt.numerals import read_with_mark
 from simopt.stand.fields import Column
-from simopt.views.cells import harmless
+from simopt.views.render.cells import harmless
 from simopt.views.result import Result, Table
 
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the heading

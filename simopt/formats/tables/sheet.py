@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from simopt import limits
 from simopt.errors import Place, SimoptError, shorten, unknown, warn
-from simopt.formats.delimited import Cell, Rows, check_size, delimited_rows
+from simopt.formats.tables.delimited import Cell, Rows, check_size, delimited_rows
+from simopt.formats.tables.workbook import is_workbook, workbook_rows
 from simopt.formats.text import decode, read_bytes
-from simopt.formats.workbook import is_workbook, workbook_rows
 from simopt.numerals import DecimalMark, read_with_mark, spell
 
 MARKS: dict[str, DecimalMark] = {"point": ".", "comma": ","}

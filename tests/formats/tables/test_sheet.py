@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from simopt import SimoptError, SimoptWarning
-from simopt.formats import delimited, workbook
-from simopt.formats.sheet import parse_sheet
+from simopt.formats.tables import delimited, workbook
+from simopt.formats.tables.sheet import parse_sheet
 
 CLEAN = "id,area,age\n007,1200.5,40\nÅs,3.25,55\n"
 FORMS = {

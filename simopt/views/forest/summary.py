@@ -12,9 +12,8 @@ from simopt.forest.parametric import Sweep, missed
 from simopt.forest.rules import amount
 from simopt.forest.run import DIRECT, FEASIBILITY, Iteration
 from simopt.forest.solve import Solution
-from simopt.views import forest_tables as tables
-from simopt.views import forest_words as words
-from simopt.views.forest_charts import charts
+from simopt.views.forest import tables, words
+from simopt.views.forest.charts import charts
 from simopt.views.result import Part, Result, Text
 
 
@@ -112,8 +111,8 @@ def _data(solution: Solution) -> dict[str, Any]:
 
 def report_files(result: Result, title: str) -> dict[str, bytes]:
     """By name: a CSV file for each table, and one web page that needs no other file."""
-    from simopt.views.export import csv_bytes
-    from simopt.views.html import Heading, Item, page
+    from simopt.views.render.export import csv_bytes
+    from simopt.views.render.html import Heading, Item, page
 
     named = {table.title: table for table in result.tables if table.title != "By period"}
     files = {f"{'_'.join(name.lower().split())}.csv": csv_bytes(t) for name, t in named.items()}

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from simopt.errors import SimoptError, shorten, unknown, warn
-from simopt.formats.sheet import Sheet, bare_key, key
+from simopt.formats.tables.sheet import Sheet, bare_key, key
 
 AGES = ("age", "stand_age", "total_age", "age_years", "years", "alter", "âge", "edad", "ikä")
 VOLUMES = ("volume", "vol", "yield", "standing_volume", "v", "volumen", "vorrat")

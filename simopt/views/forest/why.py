@@ -9,8 +9,8 @@ from simopt.forest.solve import Solution
 from simopt.forest.why import Option, Reasons
 from simopt.stand.fields import Column
 from simopt.views.chart import Chart, Line
-from simopt.views.forest_tables import decimals_for
-from simopt.views.forest_words import (
+from simopt.views.forest.tables import decimals_for
+from simopt.views.forest.words import (
     area_text,
     objective_unit,
     price_unit,

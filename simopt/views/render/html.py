@@ -5,8 +5,8 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simopt.views.cells import format_column, harmless, is_numeric
 from simopt.views.chart import Chart
+from simopt.views.render.cells import format_column, harmless, is_numeric
 from simopt.views.result import Table, Text
 
 _MOST_ROWS = 500
@@ -89,7 +89,7 @@ def _item(item: Item) -> str:
             return f"<figure>{caption}<pre>{_escape(text)}</pre></figure>"
         case Table():
             return _table(item)
-    from simopt.views.figure import figure_bytes
+    from simopt.views.render.figure import figure_bytes
 
     # As an image, each drawing keeps its own ids and styles.
     source = "data:image/svg+xml;base64," + base64.b64encode(figure_bytes([item], "svg")).decode()

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 from simopt import SimoptError
 
-SAMPLES = Path(__file__).parents[1] / "samples" / "format1"
+SAMPLES = Path(__file__).parents[2] / "samples" / "format1"
 SAVED = (SAMPLES / "forest_checkpoint.json").read_text()
 DIES_AT_ITERATION_8 = """
 import os, sys
 from simopt.cli import main
-from simopt.formats import checkpoint
+from simopt.formats.forest import checkpoint
 
 def save_and_die(self, memory):
     self.save(memory)

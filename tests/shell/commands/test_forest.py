@@ -6,7 +6,7 @@ import pytest
 
 from simopt import SimoptError
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "format1" / "forest.yaml"
+SAMPLE = Path(__file__).parents[2] / "samples" / "format1" / "forest.yaml"
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from simopt.forest.plan import Plan
 from simopt.forest.rules import Measure
 from simopt.forest.solve import Solution
 from simopt.views.chart import Arrows, Bars, Chart, Layer, Line
-from simopt.views.forest_words import objective_name, objective_unit, price_unit
+from simopt.views.forest.words import objective_name, objective_unit, price_unit
 
 MOST_LINES = 8
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import plotext
 
-from simopt.views.cells import harmless
 from simopt.views.chart import Arrows, Bars, Chart, Contours, Layer, Line, Points
+from simopt.views.render.cells import harmless
 
 _HEIGHT = 20
 _WIDEST = 110

@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from simopt.views.cells import harmless
 from simopt.views.chart import Arrows, Bars, Chart, Contours, Layer, Line, Points
+from simopt.views.render.cells import harmless
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, then two more.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#555555")

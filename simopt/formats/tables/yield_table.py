@@ -14,11 +14,11 @@ import numpy as np
 
 from simopt import limits
 from simopt.errors import SimoptError, shorten, warn
-from simopt.formats import fvs
-from simopt.formats import yield_columns as columns
-from simopt.formats.sheet import Sheet, is_number, parse_sheet
+from simopt.formats.tables import fvs
+from simopt.formats.tables import yield_columns as columns
+from simopt.formats.tables.sheet import Sheet, is_number, parse_sheet
+from simopt.formats.tables.workbook import is_workbook
 from simopt.formats.text import decode, read_bytes
-from simopt.formats.workbook import is_workbook
 from simopt.numerals import spell
 
 _SETTLED = 50_000_000  # nanoseconds, within which a second write may leave the same time on a file

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simopt import SimoptError, SimoptWarning
-from simopt.formats.yield_table import Curve, Layout, parse_yield_table
+from simopt.formats.tables.yield_table import Curve, Layout, parse_yield_table
 
 AGES, NONE = (10, 20, 30), (0, 0, 0)
 CURVES = {Curve("fir", AGES, (0, 40, 90), NONE), Curve("pine", AGES, (5, 30, 60), NONE)}

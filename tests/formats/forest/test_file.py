@@ -10,7 +10,7 @@ from simopt import SimoptError, bundled
 from simopt.errors import SimoptWarning
 from tests.forms import SAVED_FORMS
 
-SAMPLE = (Path(__file__).parents[1] / "samples" / "format1" / "forest.yaml").read_text("utf-8")
+SAMPLE = (Path(__file__).parents[2] / "samples" / "format1" / "forest.yaml").read_text("utf-8")
 DEMO = (bundled.FORESTS / "demo.yaml").read_text("utf-8")
 PINE = """\
 periods: 4

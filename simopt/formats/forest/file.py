@@ -16,10 +16,10 @@ from simopt.forest.listed import Listed, ListedBlock, Listing
 from simopt.forest.network_block import network_builders
 from simopt.forest.options import parse_amount
 from simopt.forest.problem import PNW, Objective, Problem, Units
-from simopt.formats.forest_batches import Batch, distinct_stands, named_outline
-from simopt.formats.forest_rules import RuleReader, age_in, commodity_name, parsed, signed_amount
+from simopt.formats.forest.batches import Batch, distinct_stands, named_outline
+from simopt.formats.forest.rules import RuleReader, age_in, commodity_name, parsed, signed_amount
+from simopt.formats.forest.stand_list import StandList
 from simopt.formats.outline import OUTLINE_KEYS, OutlineReader, read_frame, read_parameters
-from simopt.formats.stand_list import StandList
 from simopt.formats.yaml_tree import Node, check_format, read_yaml
 from simopt.network.frame import Frame
 from simopt.network.outline import REGENERATE, Outline

@@ -12,7 +12,7 @@ from simopt.forest.plan import Plan
 from simopt.forest.rules import Measure, runs
 from simopt.forest.solve import Solution
 from simopt.stand.fields import Column
-from simopt.views.forest_words import objective_unit, price_unit, sequence_text, timed_by
+from simopt.views.forest.words import objective_unit, price_unit, sequence_text, timed_by
 from simopt.views.result import Table
 
 SHOWN_ENTRIES = 30  # a plan with more is shown by its actions

@@ -11,7 +11,7 @@ from typing import Any
 
 from simopt import limits
 from simopt.errors import Place, SimoptError, unknown, warn
-from simopt.formats.delimited import Cell, Rows, check_size
+from simopt.formats.tables.delimited import Cell, Rows, check_size
 
 MOST_UNPACKED_BYTES = limits.DATA_BYTES
 

@@ -3,7 +3,7 @@
 import re
 
 from simopt.errors import Place, SimoptError, warn
-from simopt.formats.sheet import Sheet
+from simopt.formats.tables.sheet import Sheet
 
 VOLUMES = ("total", "merchantable", "board_feet")  # each is before any cut at that age
 

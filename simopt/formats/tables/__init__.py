@@ -1,0 +1,1 @@
+"""Tables from CSV, xlsx and FVS files, and the yield curves in them."""

@@ -1,0 +1,1 @@
+"""A forest plan as a summary, tables, charts and explanations."""

@@ -1,0 +1,1 @@
+"""Any result as text, pictures or files. Nothing here knows about forestry."""
