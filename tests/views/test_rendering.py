@@ -32,8 +32,8 @@ def test_terminal():
 
 
 def test_a_column_groups_all_its_thousands_or_none():
-    table = Table("", [Column("a", "", 0), Column("b")], [(81928.0, 2026), (107322.0, 81928)])
-    assert as_text([table]).split()[-4:] == ["81,928", "2026", "107,322", "81928"]
+    table = Table("", [Column("a", "", 0), Column("b")], [(8192.0, 2026), (10732.0, 81928)])
+    assert as_text([table]).split()[-4:] == ["8,192", "2026", "10,732", "81928"]
 
 
 def test_list_items_wrap_under_themselves():

@@ -12,6 +12,7 @@ _UNSAFE = re.compile(
     "[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
 _GROUPED_FROM = 100_000
+_ROUND_GROUPED_FROM = 10_000  # in a column that is rounded to whole numbers
 
 
 def harmless(text: str) -> str:
@@ -23,8 +24,10 @@ def format_column(table: Table, position: int) -> list[str]:
     """A column's cells as text. If one is large enough to group its thousands, all do."""
     cells = [row[position] for row in table.rows]
     numbers: list[Any] = [cell for cell in cells if isinstance(cell, Real)]
-    grouped = any(abs(number) >= _GROUPED_FROM for number in numbers)
-    return [format_cell(cell, table.columns[position].decimals, grouped) for cell in cells]
+    decimals = table.columns[position].decimals
+    large = _ROUND_GROUPED_FROM if decimals == 0 else _GROUPED_FROM
+    grouped = any(abs(number) >= large for number in numbers)
+    return [format_cell(cell, decimals, grouped) for cell in cells]
 
 
 def format_cell(value: Any, decimals: int | None = None, grouped: bool = False) -> str:

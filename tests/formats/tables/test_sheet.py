@@ -171,6 +171,7 @@ def read_all(content):
 
 
 @given(st.text(max_size=80) | st.text('0123,;.\t\n" -e%ag#', max_size=80) | st.binary(max_size=80))
+@pytest.mark.filterwarnings("ignore:.*code page is a guess")
 def test_arbitrary_text_gives_a_table_or_our_own_error(content):
     read_all(content)
 
