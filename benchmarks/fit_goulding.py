@@ -6,13 +6,16 @@ python benchmarks/fit_goulding.py --fit    fit afresh, and print coefficients to
 
 import argparse
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simopt import Action
+from simopt import Action, Model
 from simopt.stand.registry import Registry
 from simopt.stand.simulator import carry_out, stream
+
+Kind = tuple[str, str]  # standing or thinned, and a column
 
 FITTING_SEEDS = range(1000, 1030)
 JUDGING_SEEDS = range(20)
@@ -86,7 +89,7 @@ RUNS = [
 ]
 
 
-def compare(model, run, seed):
+def compare(model: Model[Any], run: Run, seed: int) -> Iterator[tuple[Kind, float]]:
     """Yields each printed figure's kind, and the model's value as a ratio to it."""
     rng = stream(model, seed)
     actions = [Action("thin", age, percent=percent) for age, percent, _, _ in run.thinnings]
@@ -100,7 +103,9 @@ def compare(model, run, seed):
             yield (kind, name), row[name] / figure
 
 
-def errors(coefficients=None, seeds=JUDGING_SEEDS):
+def errors(
+    coefficients: np.ndarray | None = None, seeds: range = JUDGING_SEEDS
+) -> dict[Kind, np.ndarray]:
     """By kind of figure, the relative errors of the model's means over the seeds."""
     found = defaultdict(list)
     for run in RUNS:
@@ -113,7 +118,7 @@ def errors(coefficients=None, seeds=JUDGING_SEEDS):
     return {kind: np.array(values) for kind, values in found.items()}
 
 
-def residuals(coefficients):
+def residuals(coefficients: np.ndarray) -> np.ndarray:
     """Log errors, weighted by how steady each kind of figure is in a single run of a small plot.
 
     Six runs say little about some coefficients, so a weak pull keeps those near the first guess.
@@ -125,10 +130,10 @@ def residuals(coefficients):
     return np.concatenate([*misses, 0.05 * (coefficients - FIRST_GUESS)])
 
 
-def fit():
+def fit() -> np.ndarray:
     from scipy.optimize import least_squares
 
-    def slopes(x):
+    def slopes(x: np.ndarray) -> np.ndarray:
         """Over wide steps, since whole trees make the errors a staircase."""
         steps = np.diag([0.05, 0.1, 0.1, 0.3, 0.3, 0.02, 0.1, 0.05, 0.05, 0.05, 0.05, 0.1])
         return np.array([(residuals(x + h) - residuals(x - h)) / (2 * h.sum()) for h in steps]).T
@@ -136,7 +141,7 @@ def fit():
     return least_squares(residuals, FIRST_GUESS, slopes, max_nfev=10, ftol=1e-3).x.round(3)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--fit", action="store_true", help="fit the coefficients afresh")
     coefficients = fit() if parser.parse_args().fit else None

@@ -14,21 +14,25 @@ every method's answer is judged on the same fresh streams.
 import argparse
 import statistics
 import tempfile
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from itertools import count, product
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 from scipy import optimize
-from search_problems import HELD_OUT, TUNING
+from search_problems import HELD_OUT, TUNING, Case
 
 from simopt.policy.problem import PolicyProblem
 from simopt.search.feasible import allowed_start
 from simopt.search.global_search import default_budget, global_search
-from simopt.search.problem import inside
+from simopt.search.problem import Axis, Point, inside
 from simopt.search.sweep import mean_of, measure
 from simopt.search.trials import FAILED, OutOfBudget, Runner, Trials
+
+Cost = Callable[[np.ndarray], float]
 
 RUNS_A_VARIABLE = 250
 PEER_REPS = 3
@@ -56,7 +60,9 @@ BEST_KNOWN = {
 TARGETS = {"PP#1": 37.4, "KK#1": 1105, "DF#1 worth": 30}
 
 
-def nelder_mead(cost, axes, start, rng, attempt):
+def nelder_mead(
+    cost: Cost, axes: Sequence[Axis], start: np.ndarray, rng: Generator, attempt: int
+) -> None:
     """From the policy with its own steps, as OPTIMIZE goes; after that, from random points."""
     lower, upper = np.array(bounds(axes)).T
     start = rng.uniform(lower, upper) if attempt else start
@@ -66,18 +72,24 @@ def nelder_mead(cost, axes, start, rng, attempt):
     optimize.minimize(cost, start, method="Nelder-Mead", bounds=bounds(axes), options=options)
 
 
-def direct(cost, axes, start, rng, attempt):
+def direct(
+    cost: Cost, axes: Sequence[Axis], start: np.ndarray, rng: Generator, attempt: int
+) -> None:
     if attempt > 1:
         raise OutOfBudget  # it has no randomness, so a third try would repeat one of these
     limits = {"maxfun": 50_000, "maxiter": 10_000, "vol_tol": 0, "len_tol": 1e-7}
     optimize.direct(cost, bounds(axes), locally_biased=not attempt, **limits)
 
 
-def dual_annealing(cost, axes, start, rng, attempt):
+def dual_annealing(
+    cost: Cost, axes: Sequence[Axis], start: np.ndarray, rng: Generator, attempt: int
+) -> None:
     optimize.dual_annealing(cost, bounds(axes), x0=None if attempt else start, rng=rng)
 
 
-def differential_evolution(cost, axes, start, rng, attempt):
+def differential_evolution(
+    cost: Cost, axes: Sequence[Axis], start: np.ndarray, rng: Generator, attempt: int
+) -> None:
     """The default of 15 members a variable would leave it few generations at these budgets."""
     optimize.differential_evolution(
         cost,
@@ -100,12 +112,14 @@ PEERS = {
 METHODS = ("SIMOPT", *PEERS)
 
 
-def bounds(axes):
+def bounds(axes: Sequence[Axis]) -> list[tuple[float, float]]:
     """Widened for whole numbers, so that rounding gives the end values their full share."""
     return [(a.lower - 0.499 * a.whole, a.upper + 0.499 * a.whole) for a in axes]
 
 
-def peer_search(peer, problem, budget, seed):
+def peer_search(
+    peer: Callable[..., None], problem: PolicyProblem, budget: int, seed: int
+) -> Point | None:
     trials = Trials(problem, Runner(), PEER_REPS)
     trials.budget = budget
     start = allowed_start(problem, problem.start)
@@ -114,7 +128,7 @@ def peer_search(peer, problem, budget, seed):
     penalty = -trials.value(start) + 2 * abs(trials.value(start)) + 100
     calls = count()
 
-    def cost(place):
+    def cost(place: np.ndarray) -> float:
         if next(calls) > CALLS_A_RUN * budget:
             raise OutOfBudget
         point = inside(problem.axes, place.tolist())
@@ -129,7 +143,7 @@ def peer_search(peer, problem, budget, seed):
     return trials.best()
 
 
-def attempt(case, method, seed, budget=None):
+def attempt(case: Case, method: str, seed: int, budget: int | None = None) -> float:
     """The value of the policy that one search ends with."""
     with tempfile.TemporaryDirectory() as folder:
         policy = case.policy(Path(folder))
@@ -143,7 +157,7 @@ def attempt(case, method, seed, budget=None):
         return mean_of(measure(judge, [point], JUDGING_RUNS, Runner())[0])
 
 
-def compare(pool, seeds):
+def compare(pool: ProcessPoolExecutor, seeds: int) -> None:
     print(f"Share of {seeds} searches within {WITHIN:.1%} of the best known value\n")
     print(f"{'':16}{'best':>10}" + "".join(f"{method:>12}" for method in METHODS))
     halves = {"tuning half": TUNING, "held-out half": HELD_OUT}
@@ -161,11 +175,11 @@ def compare(pool, seeds):
     show_row("ALL", np.mean(every, axis=0))
 
 
-def show_row(title, shares):
+def show_row(title: str, shares: np.ndarray) -> None:
     print(f"{title:26}" + "".join(f"{share:12.0%}" for share in shares), flush=True)
 
 
-def meet_targets(pool, seeds):
+def meet_targets(pool: ProcessPoolExecutor, seeds: int) -> None:
     print(f"{'':12}{'target':>8}{'met':>10}{'worst':>10}{'median':>10}")
     for case in (case for case in TUNING if case.name in TARGETS):
         budget = default_budget(len(case.free.split()), case.model == "goulding")
@@ -176,7 +190,7 @@ def meet_targets(pool, seeds):
         print(f"{case.name:12}{TARGETS[case.name]:8}{met:>10}{spread}", flush=True)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--workers", type=int, default=2)

@@ -30,11 +30,11 @@ SLOW_WORK = {
 }
 
 
-def whole_process(*arguments, repeats=3):
+def whole_process(*arguments: str, repeats: int = 3) -> float:
     return min(run_process([*SIMOPT, *arguments]).seconds for _ in range(repeats))
 
 
-def surface(folder):
+def surface(folder: Path) -> None:
     session = simopt.Session()
     session.run(SEARCH)
     numpy = min(run_process([sys.executable, "-c", "import numpy"]).seconds for _ in range(3))
@@ -47,7 +47,7 @@ def surface(folder):
     show("The 100 × 100 Kilkki surface", ["", "seconds", "times import numpy"], rows)
 
 
-def workers(folder):
+def workers(folder: Path) -> None:
     (folder / "slow.py").write_text(SLOW_MODEL, encoding="utf-8")
     setup = f"LOAD '{folder}/slow.py'; NEW slow V1=55 V2=120"
     rows = []

@@ -8,7 +8,9 @@ the optimum, as JSON.
 
 import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import ws3.core
 import ws3.forest
@@ -17,7 +19,7 @@ import ws3.opt
 YIELD, ACTION = "totvol", "harvest"
 
 
-def load(folder, periods, age_unit):
+def load(folder: Path, periods: int, age_unit: str) -> ws3.forest.ForestModel:
     # ws3 thins out a curve's points, within 1%, which would make it a different problem.
     ws3.core.Curve.simplify = lambda *arguments, **options: None
     name = next(folder.glob("*.lan")).stem
@@ -36,7 +38,7 @@ def load(folder, periods, age_unit):
     return model
 
 
-def harvests(model, path):
+def harvests(model: ws3.forest.ForestModel, path: Sequence[Any]) -> dict[int, float]:
     steps = (node.data() for node in path)
     return {
         step["period"]: model.compile_product(
@@ -47,13 +49,13 @@ def harvests(model, path):
     }
 
 
-def closing_stock(model, path):
+def closing_stock(model: ws3.forest.ForestModel, path: Sequence[Any]) -> dict[int, float]:
     last = path[-1].data()
     curve = model.dt(last["_dtk"]).ycomp(YIELD)
     return {model.horizon: last["area"] * curve[last["_age"] + model.period_length]}
 
 
-def main(folder, periods, age_unit, flow, stock):
+def main(folder: str, periods: str, age_unit: str, flow: str, stock: str) -> None:
     model = load(Path(folder), int(periods), age_unit)
     floor = float(stock) * model.inventory(0, YIELD)
     problem = model.add_problem(

@@ -3,6 +3,7 @@
 Periods count from 0, and from 1 in text. A rule with no `periods` covers them all.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import groupby, pairwise, permutations
@@ -63,13 +64,14 @@ def runs(periods: Sequence[int]) -> str:
 
 
 @dataclass(frozen=True)
-class Rule:
+class Rule(ABC):
     _: KW_ONLY
     periods: Sequence[int] | None = None
     place: Place | None = None
 
+    @abstractmethod
     def rows(self, horizon: int, opening: Opening) -> Iterator[Row]:
-        raise NotImplementedError
+        """The rule as linear rows over the totals."""
 
     def covered(self, horizon: int) -> Sequence[int]:
         return range(horizon) if self.periods is None else self.periods
