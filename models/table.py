@@ -132,13 +132,13 @@ class Table(Model[Stand]):
             model = cls._from_options(named)
         except SimoptError as error:
             word = options.get("curve", "")
-            if "curve" in named or not error.message.startswith("unknown column") or not word:
+            if "curve" in named or error.unknown_kind != "column" or not word:
                 raise
             named["curve"] = named.pop("curve_column")
             try:
                 model = cls._from_options(named)
             except SimoptError as second:
-                if not second.message.startswith("unknown curve"):
+                if second.unknown_kind != "curve":
                     raise (error if word in error.message else second) from None
                 hint = f"As a column: {error.hint} As a curve: {second.hint}"
                 raise SimoptError(f"'{word}' is no column or curve", error.place, hint) from None

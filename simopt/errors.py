@@ -21,6 +21,8 @@ class Place(NamedTuple):
 class SimoptError(Exception):
     """A mistake in the input: what is wrong, where, and what to do about it."""
 
+    unknown_kind = ""  # for an error made by `unknown`, the kind of word that was not found
+
     def __init__(self, message: str, place: Place | None = None, hint: str = "") -> None:
         super().__init__(message)
         self.message = message
@@ -77,7 +79,9 @@ def unknown(
     elif spellings and not hint:
         names = list(spellings.values())
         hint = f"The choices are {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
-    return SimoptError(f"unknown {kind} '{word}'", place, hint)
+    error = SimoptError(f"unknown {kind} '{word}'", place, hint)
+    error.unknown_kind = kind
+    return error
 
 
 def plugin_failure(what: str, file: str, error: BaseException) -> PluginFailure:

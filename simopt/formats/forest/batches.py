@@ -32,7 +32,7 @@ def named_outline(node: Node, reader: OutlineReader, outlines: Mapping[str, Outl
         try:
             return reader.find(node.value)
         except SimoptError as error:
-            if outlines and error.message.startswith("unknown outline"):
+            if outlines and error.unknown_kind == "outline":
                 raise unknown("outline", node.value, outlines) from None
             raise
 

@@ -31,7 +31,7 @@ def help_(shell: Shell, words: Words) -> Result:
         try:
             model = shell.registry.find(word)
         except SimoptError:
-            if "could be" in error.message:
+            if not error.unknown_kind:  # the word begins several commands
                 raise error from None
             topics = [*COMMANDS, *(model.name for model in shell.registry.all())]
             raise unknown("topic", word, topics, hint="Name a command or a model.") from None
