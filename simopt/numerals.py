@@ -29,6 +29,11 @@ def read_with_mark(text: str, mark: DecimalMark) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def is_number(text: str) -> bool:
+    """Whether the text spells a number, with one decimal mark or the other."""
+    return read_with_mark(text, ".") is not None or read_with_mark(text, ",") is not None
+
+
 def parse_number(text: str, what: str) -> float:
     """A number on its own. A lone point is a decimal point; `1,200` is refused as ambiguous."""
     point, comma = read_with_mark(text, "."), read_with_mark(text, ",")
@@ -78,3 +83,8 @@ def parse_rate(text: str, what: str = "rate") -> float:
 def spell(value: float) -> str:
     """The shortest text that reads back as exactly `value`."""
     return repr(float(value)).removesuffix(".0")
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 arc`, `1,972 arcs`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

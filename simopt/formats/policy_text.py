@@ -1,6 +1,5 @@
 """One policy, from its YAML and back to it."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import yaml
 
 from simopt.errors import SimoptError, located
+from simopt.formats.saving import path_from
 from simopt.formats.sequence import read_sequence, sequence_data
 from simopt.formats.yaml_tree import Node
 from simopt.policy.constraint import parse_constraint
@@ -156,9 +156,4 @@ def _plain(value: Value, folder: Path | None = None) -> Value:
         return value
     if not isinstance(value, str):
         return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(value)
-    if folder is None or not value:
-        return value
-    try:
-        return Path(os.path.relpath(value, folder)).as_posix()
-    except ValueError:  # on another drive
-        return value
+    return path_from(folder, value)

@@ -37,6 +37,16 @@ def save(path: Path, content: str | bytes) -> None:
                 draft.unlink()
 
 
+def path_from(folder: Path | None, file: str) -> str:
+    """How a file saved in `folder` names another, so that the two can be moved together."""
+    if folder is None or not file:
+        return file
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on another drive
+        return file
+
+
 def make_folder(path: Path) -> None:
     """Make a folder for output, with any that lead to it."""
     with _explained(path):

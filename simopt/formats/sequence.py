@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from simopt import limits
 from simopt.errors import located
+from simopt.formats.saving import path_from
 from simopt.formats.yaml_tree import Node
 from simopt.stand.model import Model
 from simopt.stand.registry import Registry
@@ -73,8 +73,7 @@ def _step_data(step: Step, model: type[Model[Any]], folder: Path | None) -> dict
     state, files = step.state, {each.name for each in model.parameters if each.file}
     parameters = dict(step.parameters)
     for name in files & parameters.keys():
-        if folder and parameters[name]:
-            parameters[name] = Path(os.path.relpath(str(parameters[name]), folder)).as_posix()
+        parameters[name] = path_from(folder, str(parameters[name]))
     settings = {k: list(v) if isinstance(v, tuple) else v for k, v in state.settings.items()}
     first, last = state.ages
     return _given(

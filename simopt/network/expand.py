@@ -15,6 +15,7 @@ from simopt.network.layout import HORIZON, Exit, Layout
 from simopt.network.outline import ALWAYS, State
 from simopt.network.returns import charged, closing_value, felled
 from simopt.network.size import SizeGuard
+from simopt.stand.discounting import discount
 from simopt.stand.model import CLEARCUT, PLANT, Action, Amount
 
 Progress = Callable[[int, int], None]  # spots done, of how many
@@ -260,7 +261,7 @@ class _Expansion:
     def _gain(self, yields: Yields, year: float) -> float:
         assert self.keep
         amount = yields.get(self.keep.commodity, 0.0) if year >= 0 else 0.0
-        return float(amount * (1 + self.keep.rate) ** -max(year, 0))
+        return float(amount * discount(self.keep.rate, max(year, 0)))
 
     def _kept(self, numbers: list[int]) -> list[int]:
         if not self.keep or len(numbers) <= self.keep.most:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt.numerals import counted
 from simopt.policy.problem import SearchPath
 from simopt.policy.simulation import Simulation
 from simopt.policy.sweeps import Surface, Sweep, SweepRow
@@ -18,7 +19,6 @@ from simopt.views.result import Part, Result, Table, Text
 from simopt.views.search import failure_notes
 from simopt.views.stand import (
     by_number,
-    counted,
     field_column,
     field_label,
     figure,

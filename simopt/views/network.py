@@ -9,6 +9,7 @@ from simopt.network.graph import END, MONEY, VOLUME
 from simopt.network.layout import HORIZON
 from simopt.network.outline import MAI, PNW, REGENERATE, REPEAT, Outline, State
 from simopt.network.solve import Network, Route, Solution
+from simopt.numerals import counted
 from simopt.policy.policy import Policy
 from simopt.stand.fields import Column
 from simopt.stand.model import PLANT
@@ -171,9 +172,7 @@ def _summary(network: Network) -> list[Part]:
     outline, counts = network.outline, network.counts
     many = counts.sequences
     sequences = f"{many:,}" if many < 10**24 else f"about {Decimal(many):.3e}"
-    size = (
-        f"{sequences} sequence{'s' * (many != 1)} and {counts.arcs:,} arc{'s' * (counts.arcs != 1)}"
-    )
+    size = f"{sequences} sequence{'s' * (many != 1)} and {counted(counts.arcs, 'arc')}"
     each = " in one rotation" if outline.ending == REGENERATE else ""
     title = f"{outline.label}: {outline.title}" if outline.title else outline.label
     return [

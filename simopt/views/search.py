@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from simopt.errors import shorten
+from simopt.numerals import counted
 from simopt.policy.problem import PolicyProblem
 from simopt.search.problem import Found, Point, Step
 from simopt.stand.fields import Column, Variable
@@ -14,7 +15,6 @@ from simopt.views.chart import Chart, Line, Points
 from simopt.views.result import Part, Result, Table, Text
 from simopt.views.stand import (
     by_number,
-    counted,
     field_column,
     figure,
     objective_column,

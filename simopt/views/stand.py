@@ -133,7 +133,3 @@ def with_unit(text: str, unit: str) -> str:
 def figure(value: float) -> str:
     """Three decimals, unless the value is too small or too large for them to serve."""
     return f"{value:.3f}" if value == 0 or 0.1 <= abs(value) < 1e12 else f"{value:.4g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,7 +11,7 @@ from statistics import median_low
 import numpy as np
 from numpy.typing import NDArray
 
-from simopt import limits
+from simopt import limits, numerals
 from simopt.errors import Place, SimoptError, shorten, unknown, warn
 from simopt.formats.tables.delimited import Cell, Rows, check_size, delimited_rows
 from simopt.formats.tables.workbook import is_workbook, workbook_rows
@@ -151,9 +151,7 @@ class Sheet:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number, with one decimal mark or the other."""
-    if not isinstance(cell, str):
-        return True
-    return any(read_with_mark(cell, mark) is not None for mark in MARKS.values())
+    return not isinstance(cell, str) or numerals.is_number(cell)
 
 
 def _evident_mark(texts: Iterable[str]) -> DecimalMark | None:

@@ -9,7 +9,7 @@ from simopt import limits
 from simopt.errors import Place, SimoptError, located, shorten, unknown
 from simopt.forest.woodstock.limits import INCLUDED_FILES
 from simopt.formats.text import read_text
-from simopt.numerals import DecimalMark, parse_number, parse_whole, read_with_mark, spell
+from simopt.numerals import DecimalMark, is_number, parse_number, parse_whole, read_with_mark, spell
 
 _COMMENT = re.compile(r";[^\n]*|\{[^}]*\}?|\}")
 _CONSTANT = re.compile(r"#(\w+)")
@@ -99,10 +99,6 @@ class Line:
 
     def age(self, word: str) -> int:
         return self.whole(word, "the age", 0, limits.OLDEST_AGE)
-
-
-def is_number(word: str) -> bool:
-    return read_with_mark(word, ".") is not None or read_with_mark(word, ",") is not None
 
 
 def blocks(lines: Iterable[Line], *keywords: str) -> Iterator[tuple[Line, list[Line]]]:

@@ -8,8 +8,9 @@ from simopt.forest.woodstock.limits import TERMS
 from simopt.forest.woodstock.model import AREA, DEATH, STANDING, Output, Term
 from simopt.formats.woodstock.actions import Groups
 from simopt.formats.woodstock.landscape import Landscape
-from simopt.formats.woodstock.lines import Line, blocks, is_number
+from simopt.formats.woodstock.lines import Line, blocks
 from simopt.formats.woodstock.tokens import Tokens
+from simopt.numerals import is_number
 
 _TERM_ENDS = ("", "+", "-", "*", "/", "(", ")", "[")
 

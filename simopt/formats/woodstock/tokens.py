@@ -9,7 +9,8 @@ from simopt import limits
 from simopt.errors import SimoptError
 from simopt.forest.woodstock.limits import EXPRESSION_WORDS
 from simopt.forest.woodstock.model import ANY_AGE, Ages
-from simopt.formats.woodstock.lines import Line, is_number
+from simopt.formats.woodstock.lines import Line
+from simopt.numerals import is_number
 
 _SIGNS = r"-+*/(),<>=%\[\]"
 _PIECE = re.compile(

@@ -8,8 +8,9 @@ from simopt import limits
 from simopt.errors import Place, warn
 from simopt.forest.woodstock.model import AGE, Curve, Formula, Yield
 from simopt.formats.woodstock.landscape import Landscape
-from simopt.formats.woodstock.lines import Line, blocks, is_number
+from simopt.formats.woodstock.lines import Line, blocks
 from simopt.formats.woodstock.tokens import Tokens, ambiguous_in_list
+from simopt.numerals import is_number
 
 FUNCTIONS = ("_sum", "_subtract", "_multiply", "_divide")
 _NUMBER_PAIR = re.compile(r"(?<=[(,])(\d+),\d+(?= ?[,)])")

@@ -25,12 +25,9 @@ from simopt.forest.rules import (
 )
 from simopt.forest.solve import Solution
 from simopt.network.outline import REGENERATE
+from simopt.numerals import counted
 
 MOST_LISTED = 8
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(items: Sequence[str], count: int | None = None) -> str:
